@@ -1,0 +1,66 @@
+"""Writes that either happen whole or not at all."""
+
+import contextlib
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ssgp_tf.errors import InputError, first_line
+
+_PREFIX = ".partial-"
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name beside `path`, with its suffix, and rename it on success."""
+    with _temporary_beside(path) as temporary:
+        yield temporary
+        if temporary.is_file():
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+        temporary.replace(path)
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, not after minutes of work."""
+    with _temporary_beside(path) as temporary:
+        if path.is_dir():
+            raise OSError("it is a folder")
+        temporary.touch()
+
+
+@contextlib.contextmanager
+def _temporary_beside(path: Path) -> Iterator[Path]:
+    temporary = path.parent / f"{_PREFIX}{os.getpid()}-{path.name[-50:]}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+    except OSError as error:
+        cause = "its folder is a file" if isinstance(error, FileExistsError) else first_line(error)
+        raise InputError(f"{path}: cannot write: {cause}") from None
+    finally:
+        _remove(temporary)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_bytes(path, (json.dumps(content, indent=1) + "\n").encode())
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Delete what a killed process left half written in a folder that is now ours alone."""
+    for path in folder.glob(f"{_PREFIX}*"):
+        _remove(path)
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with contextlib.suppress(OSError):
+        path.unlink()

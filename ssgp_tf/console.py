@@ -1,0 +1,56 @@
+"""What all commands share: one-line errors, and silence from native libraries."""
+
+import faulthandler
+import io
+import os
+import sys
+from collections.abc import Callable
+from typing import NoReturn
+
+from ssgp_tf.errors import InputError, first_line
+
+
+def run(command: Callable[[], int | None]) -> NoReturn:
+    """Run a command and exit with its status."""
+    _silence_native_logs()
+    try:
+        status = command()
+    except InputError as error:
+        report(error)
+        status = 1
+    except OSError as error:
+        report(f"{error.filename}: {first_line(error)}" if error.filename else first_line(error))
+        status = 1
+    except KeyboardInterrupt:
+        status = 130
+    sys.exit(status)
+
+
+def report(error: object) -> None:
+    print("error:", *str(error).splitlines(), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _silence_native_logs() -> None:
+    """Keep Python's stderr and drop what C++ writes to it, unless SSGP_VERBOSE is set.
+
+    TensorFlow logs before it reads its log level, and libpng has no level at all.
+    """
+    os.environ.setdefault("KERAS_BACKEND", "tensorflow")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    if os.environ.get("SSGP_VERBOSE"):
+        return
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    sys.stderr = os.fdopen(os.dup(2), "w", buffering=1, errors="backslashreplace")
+    faulthandler.enable(sys.stderr)  # a native crash must not be silent too
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    import logging
+
+    for name in ("tensorflow", "absl", "tf2onnx"):
+        logging.getLogger(name).addFilter(lambda record: record.levelno >= logging.ERROR)
