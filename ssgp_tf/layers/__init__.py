@@ -1,0 +1,10 @@
+"""The paper's layers. Importing this package registers every layer with Keras."""
+
+from ssgp_tf.layers import normalize, planes  # noqa: F401
+from ssgp_tf.layers.cspn_refine import CSPNRefine
+from ssgp_tf.layers.sparse_conv import SparseConv
+from ssgp_tf.layers.sparse_pool import SparsePool
+from ssgp_tf.layers.sparse_spatial_propagation import SparseSpatialPropagation
+from ssgp_tf.layers.sparse_upsample import SparseAdd, SparseUpsample
+
+__all__ = ["CSPNRefine", "SparseAdd", "SparseConv", "SparsePool", "SparseSpatialPropagation", "SparseUpsample"]

@@ -1,0 +1,23 @@
+"""Image-guided 3x3 kernels."""
+
+import tensorflow as tf
+
+from ssgp_tf.layers.planes import geometry as g
+
+KERNEL_CONTROLS = 14
+
+
+def guided_window(
+    maps: list[tf.Tensor], controls: tf.Tensor, colour: tf.Tensor, dilation: int = 1, weight: tf.Tensor | None = None
+) -> list[tf.Tensor]:
+    """Return positive kernels [1,9,B,h,w], zero outside the frame, then the windows of `maps`.
+
+    A kernel's logit is the cell's liking for that direction (9 controls), plus the neighbour's
+    own merit (1), less the distance between their colours, each shifted by a learned
+    embedding (3), times a sharpness (1). A neighbour counts `weight` times.
+    """
+    liking, merit, embedding, sharpness = tf.split(controls, [9, 1, 3, 1])
+    look, merit = 2 * embedding + g.channels_first(colour), g.bounded_exp(merit)
+    looks, merits, *windows = g.window([look, merit if weight is None else merit * weight, *maps], dilation)
+    distance = tf.reduce_sum(tf.abs(looks - g.spread(look)), axis=0)
+    return [g.bounded_exp(liking - tf.nn.softplus(sharpness) * distance) * merits, *windows]

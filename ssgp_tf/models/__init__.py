@@ -1,0 +1,1 @@
+"""The paper's model, and the light one that the presets use."""

@@ -1,0 +1,30 @@
+"""Finding, loading and saving `.keras` files."""
+
+import zipfile
+from pathlib import Path
+
+import keras
+
+from ssgp_tf import atomic
+from ssgp_tf.errors import InputError, first_line
+from ssgp_tf.models.inputs import task_of
+
+
+def load_model(path: Path) -> keras.Model:
+    """Load in Keras's safe mode, which runs no code from the file."""
+    if not zipfile.is_zipfile(path):
+        raise InputError(f"{path}: truncated, or not a .keras file")
+    try:
+        model = keras.models.load_model(path, compile=False, safe_mode=True)
+        task_of(model)
+    except Exception as error:  # Keras, h5py and zipfile raise a dozen kinds
+        cause: BaseException = error
+        while (inner := cause.__cause__ or cause.__context__) and not isinstance(cause, InputError):
+            cause = inner
+        raise InputError(f"{path}: cannot load the model: {first_line(cause)}") from None
+    return model
+
+
+def save_model(model: keras.Model, path: Path) -> None:
+    with atomic.replacing(path) as temporary:
+        model.save(temporary)
