@@ -1,0 +1,78 @@
+"""16-bit PNGs of depth, disparity and flow, as KITTI defines them."""
+
+import struct
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ssgp_tf.errors import InputError
+from ssgp_tf.io.guard import decoding
+from ssgp_tf.io.images import decode_unchanged
+from ssgp_tf.io.limits import check_size
+
+KITTI_SCALE = 256.0
+_FLOW_SCALE, _FLOW_ZERO, _TOP = 64, 32768, 65535
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+
+
+def read_scalar(path: Path, scale: float, max_megapixels: float) -> np.ndarray:
+    """Depth or disparity, [H,W,1]; 0 is missing."""
+    stored = _read(path, "depth or disparity", max_megapixels)
+    if stored.ndim != 2:
+        raise InputError(f"{path}: has {stored.shape[2]} channels, like flow or a colourised picture; expected 1")
+    return (stored / np.float32(scale))[..., None]
+
+
+def read_flow(path: Path, max_megapixels: float) -> np.ndarray:
+    """[H,W,2]; NaN is missing."""
+    stored = np.atleast_3d(_read(path, "flow", max_megapixels))
+    if stored.shape[2] != 3:
+        raise InputError(f"{path}: has {stored.shape[2]} channel(s); a flow PNG has 3 (u, v, valid)")
+    valid = stored[..., 2:]
+    if ((valid != 0) & (valid != valid.max())).any():
+        raise InputError(f"{path}: a colourised picture, not flow: its third channel is no valid flag")
+    return np.where(valid > 0, (stored[..., :2].astype(np.float32) - _FLOW_ZERO) / _FLOW_SCALE, np.float32("nan"))
+
+
+def encode_scalar(values: np.ndarray, valid: np.ndarray, scale: float) -> tuple[bytes, int]:
+    """Return the file, and how many values had to be clamped. A valid value is stored as at least 1."""
+    stored, clamped = _quantize(values[..., 0] * np.float64(scale), valid, 1)
+    return _encode(stored), clamped
+
+
+def encode_flow(values: np.ndarray, valid: np.ndarray) -> tuple[bytes, int]:
+    stored, clamped = _quantize(values * np.float64(_FLOW_SCALE) + _FLOW_ZERO, valid[..., None], 0)
+    return _encode(np.dstack([valid.astype(np.uint16), stored[..., ::-1]])), clamped
+
+
+def disparity_paths(flow: Path) -> tuple[Path, Path]:
+    """Where the disparities of a scene flow PNG are: in KITTI's sibling folders, or beside it."""
+    folder = flow.parent.name
+    if folder in ("flow", "flow_occ", "flow_noc"):
+        first, second = (flow.parent.with_name(f"disp{folder[4:]}_{time}") / flow.name for time in (0, 1))
+    else:
+        first, second = (flow.with_stem(f"{flow.stem}_disp_{time}") for time in (0, 1))
+    return first, second
+
+
+def _read(path: Path, what: str, max_megapixels: float) -> np.ndarray:
+    with decoding(path, "PNG"):
+        with path.open("rb") as file:
+            signature, width, height, bits = struct.unpack(">8s8xIIB", file.read(25))
+        if signature != _SIGNATURE:
+            raise InputError(f"{path}: not a PNG file, despite its name")
+        check_size(path, height, width, max_megapixels)
+        if bits != 16:
+            raise InputError(f"{path}: an 8-bit or colourised picture, not {what}; expected a 16-bit PNG")
+        return decode_unchanged(path)
+
+
+def _quantize(scaled: np.ndarray, valid: np.ndarray, least: int) -> tuple[np.ndarray, int]:
+    rounded = np.rint(np.where(valid, scaled, least))
+    stored = np.clip(rounded, least, _TOP)
+    return np.where(valid, stored, 0).astype(np.uint16), int((stored != rounded).sum())
+
+
+def _encode(stored: np.ndarray) -> bytes:
+    return cv2.imencode(".png", stored)[1].tobytes()
