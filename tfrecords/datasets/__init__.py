@@ -1,0 +1,31 @@
+"""The table of data sets. Each module only lists and reads samples."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from ssgp_tf.tasks import TASKS
+from tfrecords.datasets import flyingthings, folder, hd1k, kitti_depth, kitti_motion, sintel, synthetic
+from tfrecords.datasets.source import Source
+from tfrecords.sample import Entry
+
+
+@dataclass(frozen=True)
+class Dataset:
+    entries: Callable[[Source], Iterator[Entry]]
+    tasks: tuple[str, ...]
+    layout: str  # what the root must hold; empty if there is no root
+    has_sparse: Callable[[Source], bool] = lambda _: True
+
+
+_THINGS = "frames_cleanpass/ and optical_flow/, or the subset's train/flow/"
+DATASETS = {
+    "kitti_sf": Dataset(kitti_motion.entries, ("scene_flow",), "training/image_2/"),
+    "kitti_flow": Dataset(kitti_motion.entries, ("optical_flow",), "training/image_2/ or training/image_0/"),
+    "kitti_depth": Dataset(kitti_depth.entries, ("depth",), "train/<drive>/proj_depth/ or depth_selection/"),
+    "ft3d_flow": Dataset(flyingthings.entries, ("optical_flow",), _THINGS, lambda _: False),
+    "ft3d_sf": Dataset(flyingthings.entries, ("scene_flow",), _THINGS, lambda _: False),
+    "sintel": Dataset(sintel.entries, ("optical_flow",), "training/flow/ and training/clean/ or final/"),
+    "hd1k": Dataset(hd1k.entries, ("optical_flow",), "hd1k_input/ and hd1k_flow_gt/"),
+    "folder": Dataset(folder.entries, tuple(TASKS), "images/, sparse/ and truth/", folder.has_sparse),
+    "synthetic": Dataset(synthetic.entries, tuple(TASKS), ""),
+}

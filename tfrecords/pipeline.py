@@ -1,0 +1,122 @@
+"""Records to tf.data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import tensorflow as tf
+
+from ssgp_tf.errors import InputError
+from ssgp_tf.tasks import Task, get_task
+from tfrecords import augment, schema, sparsify
+from tfrecords.manifest import read_manifest
+from tfrecords.sparsify import Tensors
+
+_SHARDS_AT_ONCE = 8
+_SHUFFLED_RECORDS = 64
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    """What happens to a training sample; the trainers' flags explain each field."""
+
+    crop: tuple[int, int] | None = None
+    flip: str = "none"
+    colour: str = "none"
+    sparsify: bool = False
+    degrade: bool = False
+
+
+class Records:
+    """A folder written by tfrecords.build."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = read_manifest(folder)
+        self.task: Task = get_task(self.manifest.task)
+
+    def paths(self, split: str) -> list[Path]:
+        return self.manifest.paths(self.folder, split)
+
+    def training_batches(
+        self, batch_size: int, options: Augmentation, seed: tuple[int, int], part: tuple[int, int] = (0, 1)
+    ) -> tf.data.Dataset:
+        """Endless float32 batches, fixed by `seed`. Worker i of n passes `part=(i, n)`."""
+        files = [str(path) for path in self.paths("train")]
+        base = int(np.random.SeedSequence(seed).generate_state(1)[0] >> 1)
+        records = (
+            tf.data.Dataset.from_tensor_slices(files)
+            .shuffle(len(files), seed=base)
+            .interleave(tf.data.TFRecordDataset, _SHARDS_AT_ONCE, num_parallel_calls=tf.data.AUTOTUNE)
+            .shuffle(_SHUFFLED_RECORDS, seed=base)
+            .repeat()
+        )
+
+        def prepare(index: tf.Tensor, record: tf.Tensor) -> Tensors:
+            return self._augment(decode(record, self.task)[1], options, tf.stack([tf.cast(base, tf.int64), index]))
+
+        samples = records.enumerate().shard(part[1], part[0]).map(prepare, num_parallel_calls=tf.data.AUTOTUNE)
+        # Whole frames differ in size; their padding is invalid, like any hole.
+        batch = samples.batch if options.crop else samples.padded_batch
+        return batch(batch_size, drop_remainder=True).prefetch(2)
+
+    def frames(self, split: str) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+        """Each whole frame once, in order, as its name and arrays."""
+
+        def prepare(index: tf.Tensor, record: tf.Tensor) -> tuple[tf.Tensor, Tensors]:
+            name, sample = decode(record, self.task)
+            if not self.manifest.has_sparse:
+                sample = sparsify.sparsify(sample, self.task, tf.stack([index, index]))
+            return name, sample
+
+        records = tf.data.TFRecordDataset([str(path) for path in self.paths(split)])
+        try:
+            for name, sample in records.enumerate().map(prepare).prefetch(1).as_numpy_iterator():
+                yield name.decode(), sample
+        except tf.errors.DataLossError:
+            raise self.corruption(split) from None
+
+    def corruption(self, split: str) -> InputError:
+        """Find the damaged shard; TensorFlow's own error does not always name it."""
+        for path in self.paths(split):
+            try:
+                for _ in tf.data.TFRecordDataset(str(path)):
+                    pass
+            except tf.errors.DataLossError:
+                return InputError(f"{path}: corrupt shard; delete it and run tfrecords.build again")
+        return InputError(f"{self.folder}: a record could not be read")
+
+    def _augment(self, sample: Tensors, options: Augmentation, seed: tf.Tensor) -> Tensors:
+        seeds = tf.unstack(tf.random.split(seed, 6))
+        if options.crop:
+            sample = augment.crop(sample, options.crop, seeds[0])
+        if options.sparsify or not self.manifest.has_sparse:
+            sample = sparsify.sparsify(sample, self.task, seeds[1])
+        if options.degrade:
+            sample = sparsify.degrade(sample, self.task, seeds[2])
+        for axis in {"none": (), "horizontal": (1,), "both": (0, 1)}[options.flip]:
+            flipped = partial(augment.flip, sample, self.task, axis)
+            sample = tf.cond(sparsify.chance(seeds[3 + axis], 0.5), flipped, sample.copy)
+        sample = {key: tf.cast(x, tf.float32) for key, x in sample.items()}
+        if options.colour != "none":
+            change = augment.photometric if options.colour == "flownet" else augment.recolour
+            sample["image"] = change(sample["image"], seeds[5])
+        return sample
+
+
+def decode(record: tf.Tensor, task: Task) -> tuple[tf.Tensor, Tensors]:
+    """Return a record's name and sample. `target_mask` has one channel for each of the task's."""
+    stored = tf.io.parse_single_example(record, dict.fromkeys(schema.FEATURES, tf.io.FixedLenFeature((), tf.string)))
+    sample = {"image": tf.io.decode_png(stored["image"], 3)}
+    for key, mask_key in (("sparse", "mask"), ("target", "target_mask")):
+        bits = tf.io.decode_png(stored[f"{key}_mask"], 1)
+        values = tf.reshape(tf.io.decode_raw(stored[f"{key}_values"], tf.float32), (-1, task.width))
+        flat = tf.scatter_nd(tf.where(tf.reshape(bits > 0, [-1])), values, [tf.size(bits, tf.int64), task.width])
+        sample[key] = tf.reshape(flat, [tf.shape(bits)[0], tf.shape(bits)[1], task.width])
+        if key == "sparse":
+            sample[mask_key] = tf.equal(bits, (1 << task.width) - 1)
+        else:
+            sample[mask_key] = tf.concat([tf.bitwise.bitwise_and(bits, 1 << c) > 0 for c in range(task.width)], -1)
+    return stored["name"], sample

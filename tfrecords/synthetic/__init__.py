@@ -1,0 +1,1 @@
+"""Procedural scenes and sensor models, on which the presets are trained."""
