@@ -1,0 +1,3 @@
+from ssgp_tf.cli import main
+
+main()

@@ -1,0 +1,21 @@
+"""ssgp export"""
+
+from argparse import Namespace
+
+from ssgp_tf import atomic, locate
+
+
+def run(arguments: Namespace) -> None:
+    path, output = locate.find_keras_model(arguments.model, arguments.task), arguments.output
+    is_file = output.suffix.lower() == ".onnx" and arguments.format != "saved_model"
+    atomic.check_writable(output if is_file else output / "any")
+
+    from ssgp_tf.export.onnx_model import export_onnx
+    from ssgp_tf.export.saved_model import export_saved_model
+    from ssgp_tf.models.inputs import task_of
+    from ssgp_tf.models.store import load_model
+
+    model = load_model(path)
+    locate.check_task(path, task_of(model).name, arguments.task)
+    export = export_onnx if is_file or arguments.format == "onnx" else export_saved_model
+    print(f"{export(model, output)}: {model.name}")

@@ -1,0 +1,26 @@
+"""ONNX, with the inputs and outputs of `serving_default`."""
+
+from pathlib import Path
+
+import keras
+
+from ssgp_tf import atomic, runtime
+from ssgp_tf.errors import InputError
+from ssgp_tf.models.inputs import task_of
+
+_OPSET = 17
+
+
+def export_onnx(model: keras.Model, output: Path) -> Path:
+    """Write one file. An `output` that does not end in .onnx is a folder for model.onnx."""
+    try:
+        import tf2onnx
+    except ImportError:
+        raise InputError('ONNX export needs the `onnx` extra: pip install ".[onnx]" in the checkout') from None
+    path = output if output.suffix.lower() == ".onnx" else output / "model.onnx"
+    proto, _ = tf2onnx.convert.from_function(runtime.trace(model), runtime.input_signature(task_of(model)), _OPSET)
+    for tensor in (*proto.graph.input, *proto.graph.output):
+        for dimension, name in zip(tensor.type.tensor_type.shape.dim, ("batch", "height", "width"), strict=False):
+            dimension.dim_param = name
+    atomic.write_bytes(path, proto.SerializeToString())
+    return path

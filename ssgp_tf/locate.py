@@ -1,0 +1,51 @@
+"""What a `--model` argument points at. Imports no TensorFlow, so a wrong path fails at once."""
+
+from pathlib import Path
+
+from ssgp_tf.errors import InputError
+from ssgp_tf.tasks import get_task
+
+PRESET = "preset"
+_PRESETS = Path(__file__).parent / "presets"
+
+
+def find_model(name: str | Path, task: str | None = None) -> Path:
+    """Return a `.keras` file or a SavedModel's folder for `preset`, a file, a run or an export."""
+    if name == PRESET:
+        if task is None:
+            raise InputError("a preset needs --task")
+        return _PRESETS / f"{get_task(task).name}.keras"
+    path = Path(name)
+    if not path.exists():
+        raise InputError(f"{path}: no such model")
+    if path.is_file():
+        if path.suffix != ".keras":
+            raise InputError(f"{path}: a model is a .keras file, a SavedModel or a run folder")
+        return path
+    for candidate in (path / "model.keras", path / "best.keras"):
+        if candidate.is_file():
+            return candidate
+    for folder in (path, *(path / str(number) for number in sorted(versions(path), reverse=True))):
+        if (folder / "saved_model.pb").is_file():
+            return folder
+    raise InputError(f"{path}: holds neither model.keras nor a SavedModel")
+
+
+def find_keras_model(name: str | Path, task: str | None = None) -> Path:
+    path = find_model(name, task)
+    if path.is_dir():
+        raise InputError(f"{path}: Keras cannot load a SavedModel; give the run folder or its model.keras")
+    return path
+
+
+def versions(folder: Path) -> list[int]:
+    """The version numbers taken in a TF Serving model folder."""
+    return [int(path.name) for path in folder.glob("*") if path.name.isdecimal()]
+
+
+def check_task(name: str | Path, found: str, wanted: str | None) -> None:
+    if wanted and found != wanted:
+        have, need = get_task(found), get_task(wanted)
+        raise InputError(
+            f"{name}: a model for {found} ({have.width} channels) cannot do {wanted} ({need.width} channels)"
+        )
