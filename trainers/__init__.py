@@ -1,0 +1,1 @@
+"""Records to weights to figures."""

@@ -1,0 +1,81 @@
+"""Score a model on records with the KITTI devkits' metrics.
+
+python -m trainers.evaluate --model=PATH|preset --records=DIR [--json=FILE]
+"""
+
+from pathlib import Path, PurePosixPath
+
+from absl import flags
+from tqdm import tqdm
+
+from ssgp_tf import atomic, console, io, locate, visualize
+from ssgp_tf.errors import InputError
+from ssgp_tf.io.images import write_image
+from ssgp_tf.tasks import Task, get_task
+from tfrecords import command
+from tfrecords.manifest import SPLITS, read_manifest
+
+_WORST_ERROR = {"m": 5.0, "px": 20.0}  # the brightest colour of an error map
+
+
+def define_flags() -> flags.FlagValues:
+    values = flags.FlagValues()
+    own: dict = {"flag_values": values, "module_name": "flags"}
+    flags.DEFINE_string("model", locate.PRESET, "A run folder, .keras file, SavedModel or `preset`.", **own)
+    flags.DEFINE_string("records", None, "Folder from tfrecords.build.", **own)
+    flags.DEFINE_enum("split", None, SPLITS, "Default: val, or test with --submission.", **own)
+    flags.DEFINE_string("json", None, "Write the figures to this file.", **own)
+    flags.DEFINE_string("error_maps", None, "Draw each frame's error into this folder.", **own)
+    flags.DEFINE_string("submission", None, "Write the results into this folder, in KITTI's layout.", **own)
+    flags.DEFINE_string("robustness", None, "Run the noise and density studies into this folder.", **own)
+    return values
+
+
+def main(values: flags.FlagValues) -> None:
+    if not values.records:
+        raise InputError("--records is required")
+    folder, split = Path(values.records), values.split or ("test" if values.submission else "val")
+    manifest = read_manifest(folder)
+    task, model = get_task(manifest.task), locate.find_model(values.model, manifest.task)
+    manifest.paths(folder, split)
+    if values.json:
+        atomic.check_writable(Path(values.json))
+
+    from ssgp_tf.interpolator import Interpolator
+    from tfrecords.pipeline import Records
+    from trainers import scoring
+
+    interpolator, records, report = Interpolator.from_file(model), Records(folder), scoring.Report(task)
+    locate.check_task(model, interpolator.task, task.name)
+    for filled in tqdm(scoring.fill(interpolator, records, split), total=manifest.count(split), unit="frame"):
+        report.add(filled)
+        if values.error_maps:
+            valid = filled.frame["target_mask"].all(-1)
+            picture = visualize.error_map(filled.dense, filled.frame["target"], valid, _WORST_ERROR[task.unit])
+            write_image(Path(values.error_maps, *_safe_parts(f"{filled.name}.png")), picture)
+        if values.submission:
+            io.write_field(Path(values.submission, submission_path(filled.name, task)), filled.dense, task.name)
+    figures = report.result()
+    if left_out := manifest.count(split) - figures["frames"]:
+        console.warn(f"{left_out} frame(s) without a valid point are left out")
+    print(*(f"{name:16}{value:12.6g}" for name, value in figures.items()), sep="\n")
+    if values.json:
+        atomic.write_json(Path(values.json), figures)
+    if values.robustness:
+        from trainers import robustness
+
+        print(robustness.write(robustness.study(interpolator, records, split), task, Path(values.robustness)))
+
+
+def submission_path(name: str, task: Task) -> Path:
+    """KITTI's place for a sample. Records of several downloads get a folder for each."""
+    *folders, file = (part for part in _safe_parts(f"{name}.png") if part != "testing")
+    return Path(*folders, "flow" if task.is_motion else "", file)
+
+
+def _safe_parts(name: str) -> list[str]:
+    return [part for part in PurePosixPath(name).parts if part not in ("/", "..")]
+
+
+if __name__ == "__main__":
+    command.run(main, define_flags(), __doc__)

@@ -1,0 +1,83 @@
+"""What the chief does beside training: it logs, validates, and writes the run's files."""
+
+import math
+
+import keras
+import numpy as np
+import tensorflow as tf
+from tqdm import tqdm
+
+from ssgp_tf import visualize
+from ssgp_tf.export.saved_model import export_saved_model
+from ssgp_tf.interpolator import Interpolator
+from ssgp_tf.metrics import Scores
+from ssgp_tf.models.store import save_model
+from tfrecords.pipeline import Records
+from trainers.run_folder import Progress, RunFolder
+from trainers.scoring import fill
+from trainers.settings import Settings
+
+_PICTURES = 2
+
+
+class Monitor:
+    def __init__(
+        self, settings: Settings, run: RunFolder, records: Records, model: keras.Model, progress: Progress
+    ) -> None:
+        """`model` is a float32 twin of the one in training, outside the strategy."""
+        self._settings, self._run, self._records, self._model, self._progress = settings, run, records, model, progress
+        self._interpolator = Interpolator(model)
+        self._writer = tf.summary.create_file_writer(str(run.path / "logs"))
+        self._bar = tqdm(total=settings.steps, initial=progress.step, unit="step", mininterval=1, smoothing=0.05)
+        self._losses: list[float] = []
+
+    def after_step(self, loss: float, learning_rate: float) -> None:
+        self._losses.append(loss)
+        self._bar.set_postfix(loss=f"{np.mean(self._losses):.4g}", refresh=False)
+        self._bar.update()
+        step = self._progress.step
+        if step % self._settings.log_every == 0 or step == self._settings.steps:
+            self._log({"train/loss": float(np.mean(self._losses)), "train/learning_rate": learning_rate})
+            self._losses.clear()
+
+    def validate(self, trained: keras.Model) -> None:
+        """Score the validation split, and keep the model if it is the best so far."""
+        if not self._records.manifest.count("val"):
+            return
+        self._model.set_weights(trained.get_weights())
+        task, scores = self._records.task, Scores(self._records.task)
+        for index, filled in enumerate(fill(self._interpolator, self._records, "val")):
+            frame = filled.frame
+            scores.add(filled.dense, frame["target"], frame["target_mask"])
+            if index < _PICTURES:
+                picture = visualize.preview(
+                    frame["image"], frame["sparse"], frame["mask"], filled.dense, filled.confidence
+                )
+                with self._writer.as_default(self._progress.step):
+                    tf.summary.image(f"val/frame{index}", picture[None])
+        figures = scores.result()
+        self._log({f"val/{name}": value for name, value in figures.items()})
+        self._bar.write(
+            f"step {self._progress.step}: validation " + ", ".join(f"{k} {v:.4g}" for k, v in figures.items())
+        )
+        error = figures.get(task.metrics[0], math.nan)
+        if error < (math.inf if self._progress.best is None else self._progress.best):
+            save_model(self._model, self._run.path / "best.keras")
+            self._progress.best = error
+
+    def export(self, trained: keras.Model) -> None:
+        self._model.set_weights(trained.get_weights())
+        save_model(self._model, self._run.path / "model.keras")
+        version = export_saved_model(self._model, self._run.path / "saved_model")
+        self._progress.exported_step = self._progress.step
+        print(f"wrote {self._run.path / 'model.keras'} and {version}")
+
+    def close(self) -> None:
+        self._bar.close()
+        self._writer.flush()
+
+    def _log(self, scalars: dict[str, float]) -> None:
+        with self._writer.as_default(self._progress.step):
+            for name, value in scalars.items():
+                tf.summary.scalar(name, value)
+        self._writer.flush()

@@ -1,0 +1,109 @@
+"""The flags of both trainers, and what they parse to. Imports no TensorFlow."""
+
+from dataclasses import MISSING, asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from absl import flags
+
+from ssgp_tf.errors import InputError
+from ssgp_tf.tasks import TASKS
+
+SHIPPED_FLAGS = Path(__file__).parent / "flags"
+
+
+def _flag(default: Any, text: str, *, choices: tuple[str, ...] = (), least: float = 0, free: bool = False) -> Any:
+    """A `free` flag may change when a run resumes."""
+    return field(default=default, metadata={"help": text, "choices": choices, "least": least, "free": free})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One field a flag."""
+
+    records: str = _flag("", "Folder from tfrecords.build. Default: records/<dataset>.", free=True)
+    run_dir: str = _flag("", "Folder of this run. Default: runs/<dataset>.", free=True)
+    dataset: str = _flag("", "Names the default folders, and the data set in the hint on missing records.", free=True)
+    task: str = _flag("", "Checked against the records. Default: theirs.", choices=("", *TASKS), free=True)
+    init: str = _flag("", "Start from a run folder, a .keras file or `preset`, whose architecture then holds.")
+    transfer: bool = _flag(False, "Let a light --init cross between optical flow and scene flow.")
+
+    architecture: str = _flag("paper", "The paper's model, or the presets'.", choices=("paper", "light"))
+    widths: str = _flag("", "Channels a level, such as 8,8,12,16. Default: the architecture's own.")
+    guide: str = _flag("full", "Table 1: where the image guides.", choices=("none", "enc", "dec", "full"))
+    sparse: bool = _flag(True, "Table 1: sparsity-aware convolutions.")
+    flat: bool = _flag(True, "Table 1: one affinity map for all channels.")
+    refine: bool = _flag(True, "Table 1: dense refinement.")
+
+    steps: int = _flag(100_000, "Steps of the whole run.", least=1, free=True)
+    batch_size: int = _flag(1, "Samples a step on each device.", least=1)
+    loss: str = _flag("paper", "The paper's loss for the task, or the presets'.", choices=("paper", "balanced"))
+    optimizer: str = _flag("adam", "Adam as in the paper, or Muon as for the presets.", choices=("adam", "muon"))
+    learning_rate: float = _flag(1e-4, "Peak learning rate.")
+    schedule: str = _flag(
+        "paper", "x0.8 each tenth of the run, or warm up, hold, fall.", choices=("paper", "trapezoid")
+    )
+    clip_norm: float = _flag(0.0, "Limit of the gradient's norm; 0 for none.")
+    precision: str = _flag("float32", "Of training only.", choices=("float32", "mixed_bfloat16", "mixed_float16"))
+    seed: int = _flag(0, "Fixes initial weights, sample order and augmentation.")
+
+    crop: str = _flag("", "Random window as HEIGHT,WIDTH. Default: whole frames.")
+    flip: str = _flag("none", "Random mirroring.", choices=("none", "horizontal", "both"))
+    colour: str = _flag("none", "Photometric augmentation.", choices=("none", "flownet", "gentle"))
+    sparsify: bool = _flag(False, "Draw the input from the truth even if the records hold one.")
+    degrade: bool = _flag(False, "Now and then thin the input or add noise to it.")
+
+    max_minutes: float = _flag(0.0, "Save and stop after this long; 0 for no limit.", free=True)
+    checkpoint_every: int = _flag(1000, "Steps between checkpoints.", least=1, free=True)
+    validate_every: int = _flag(5000, "Steps between validations.", least=1, free=True)
+    log_every: int = _flag(100, "Steps between TensorBoard scalars.", least=1, free=True)
+    cpu_devices: int = _flag(0, "Train on this many logical CPUs in place of all GPUs.", free=True)
+    threads: int = _flag(0, "CPU threads; 0 for all cores.", free=True)
+
+    def __post_init__(self) -> None:
+        if len(self.numbers("crop")) not in (0, 2):
+            raise InputError(f"--crop must be HEIGHT,WIDTH; received {self.crop!r}")
+        self.numbers("widths")
+
+    def numbers(self, name: str) -> tuple[int, ...]:
+        text = getattr(self, name)
+        parts = [part.strip() for part in text.split(",")] if text else []
+        if not all(part.isdecimal() and int(part) for part in parts):
+            raise InputError(f"--{name} must be positive whole numbers with commas between; received {text!r}")
+        return tuple(map(int, parts))
+
+    @property
+    def records_path(self) -> Path:
+        return Path(self.records or Path("records", self.dataset)).expanduser()
+
+    @property
+    def run_path(self) -> Path:
+        return Path(self.run_dir or Path("runs", self.dataset or self.records_path.name)).expanduser()
+
+    def identity(self) -> dict[str, Any]:
+        """The flags that make a run this run."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if not f.metadata["free"]}
+
+    def as_flag_file(self) -> str:
+        return "".join(f"--{name}={value}\n" for name, value in asdict(self).items())
+
+
+def define_flags(**defaults: Any) -> flags.FlagValues:
+    values = flags.FlagValues()
+    for f in fields(Settings):
+        assert f.default is not MISSING
+        common = (f.name, defaults.get(f.name, f.default))
+        options: dict[str, Any] = {"help": f.metadata["help"], "flag_values": values, "module_name": "flags"}
+        if f.metadata["choices"]:
+            flags.DEFINE_enum(*common, f.metadata["choices"], **options)
+        elif f.type in (int, float):
+            (flags.DEFINE_integer if f.type is int else flags.DEFINE_float)(
+                *common, lower_bound=f.metadata["least"], **options
+            )
+        else:
+            (flags.DEFINE_bool if f.type is bool else flags.DEFINE_string)(*common, **options)
+    return values
+
+
+def from_flags(values: flags.FlagValues) -> Settings:
+    return Settings(**{f.name: values[f.name].value for f in fields(Settings)})
