@@ -87,7 +87,7 @@ def _source(values: flags.FlagValues) -> Source:
         raw_root=raw_root,
         matches=matches,
         size=(values.height, values.width),
-        **{name: values[name].value for name in ("depth_scale", "val_fraction", "max_megapixels", "count", "seed")},
+        **{name: getattr(values, name) for name in ("depth_scale", "val_fraction", "max_megapixels", "count", "seed")},
     )
 
 

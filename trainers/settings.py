@@ -106,4 +106,4 @@ def define_flags(**defaults: Any) -> flags.FlagValues:
 
 
 def from_flags(values: flags.FlagValues) -> Settings:
-    return Settings(**{f.name: values[f.name].value for f in fields(Settings)})
+    return Settings(**{f.name: getattr(values, f.name) for f in fields(Settings)})

@@ -80,7 +80,7 @@ class Step:
             with tf.GradientTape() as tape:
                 loss = self._objective(batch)
                 scaled = loss * scale
-            gradients = tape.gradient(scaled, self._weights, unconnected_gradients="zero")
+            gradients = tape.gradient(scaled, self._weights)
             pixels = tf.reduce_sum(tf.cast(_valid(batch), tf.float32))
             *gradients, loss, pixels, votes = tf.distribute.get_replica_context().all_reduce(
                 "SUM", [*(gradient / scale for gradient in gradients), loss, pixels, tf.identity(stop)]

@@ -109,9 +109,8 @@ def _summary(job: jobs.Job, task: Task, points: Points, result: "Prediction", de
     if task.is_motion:
         parts.append(f"motion up to {np.hypot(values[:, 0], values[:, 1]).max():.4g} px")
         return "; ".join(parts)
-    parts.append(
-        f"input {values.min():.4g} to {values.max():.4g} m, result {result.dense.min():.4g} to {result.dense.max():.4g} m"
-    )
+    parts.append(f"input {values.min():.4g} to {values.max():.4g} m")
+    parts.append(f"result {result.dense.min():.4g} to {result.dense.max():.4g} m")
     if {job.inputs["sparse"].suffix.lower(), job.outputs["output"].suffix.lower()} & {".png", ".tif", ".tiff"}:
         parts.append(f"16-bit scale {depth_scale:g} a metre (--depth_scale)")
     return "; ".join(parts)

@@ -96,7 +96,8 @@ def _check_inputs_survive(jobs: list[Job], task: Task, others: list[Path]) -> No
     read = {_identity(part) for job in jobs for role, path in job.inputs.items() for part in _parts(role, path, task)}
     read.update(map(_identity, others))
     written = set()
-    for path in (part for job in jobs for role, path in job.outputs.items() for part in _parts(role, path, task)):
+    targets = [part for job in jobs for role, path in job.outputs.items() for part in _parts(role, path, task)]
+    for path in targets:
         identity = _identity(path)
         if identity in read:
             raise InputError(f"{path}: is an input, and inputs are never overwritten")

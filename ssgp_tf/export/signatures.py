@@ -43,7 +43,7 @@ def _checked(
     network: Callable[..., runtime.Outputs], task: Task, image: tf.Tensor, sparse: tf.Tensor, mask: tf.Tensor
 ) -> runtime.Outputs:
     frame = tf.concat([_shape_as_fed(image), [-1] * 3], axis=0)[:3]
-    checks = []
+    checks: list[tf.Operation] = []
     for name, tensor, width in (("image", image, 3), ("sparse", sparse, task.width), ("mask", mask, 1)):
         rule = f"{name} must be [batch, height, width, {width}], with the image's batch, height and width"
         with tf.control_dependencies(checks):
@@ -81,6 +81,8 @@ def _rasterize(points: tf.Tensor, shape: tf.Tensor, task: Task) -> tuple[tf.Tens
     x, y = tf.unstack(tf.floor(points[..., :2] + 0.5), axis=-1)
     keep = (x >= 0) & (x < tf.cast(width, tf.float32)) & (y >= 0) & (y < tf.cast(height, tf.float32))
     keep &= valid_points(points[..., 2:], tf.ones_like(points[..., :1]))[1][..., 0] > 0
+    for channel in task.positive:
+        keep &= points[..., 2 + channel] > 0
     pixels = ((tf.range(batch)[:, None] * height + tf.cast(y, tf.int32)) * width + tf.cast(x, tf.int32))[keep]
     values = points[..., 2:][keep]
     if not task.is_motion:

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
 
+Folders = dict[str, tuple[Path, Collection[str]]]  # by role: a folder, and the suffixes that count
+
 # In KITTI's depth selection, each name holds the name of its own folder.
 _KITTI_ROLE = re.compile(r"(?<=_sync)_(image|velodyne_raw|groundtruth_depth)(?=_\d+_image_0\d$)")
 
@@ -27,8 +29,8 @@ def by_name(folder: Path, suffixes: Collection[str]) -> dict[str, list[Path]]:
     return dict(found)
 
 
-def pair_by_name(folders: dict[str, tuple[Path, Collection[str]]], task: str) -> dict[str, dict[str, list[Path]]]:
-    """For every name in any folder, each role's files of that name; `folders` gives each role's suffixes."""
+def pair_by_name(folders: Folders, task: str) -> dict[str, dict[str, list[Path]]]:
+    """For every name in any folder, each role's files of that name."""
     found = {role: by_name(folder, suffixes) for role, (folder, suffixes) in folders.items()}
     names = set().union(*found.values())
     if task == "scene_flow":  # the disparities that lie beside a flow PNG are part of it

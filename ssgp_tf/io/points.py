@@ -45,7 +45,8 @@ def read_points(path: str | Path, task: str, shape: tuple[int, ...]) -> Points:
     pixel, the nearest depth or the first match stays.
     """
     spec = get_task(task)
-    table = read_table(Path(path), _LAYOUTS[task])
+    foreign = [layout for other, layouts in _LAYOUTS.items() if other != task for layout in layouts]
+    table = read_table(Path(path), _LAYOUTS[task], foreign)
     position, values = table.rows[:, :2], table.rows[:, 2:].copy()
     if spec.is_motion and table.layout < len(_MATCHES) - 1:
         with np.errstate(invalid="ignore", over="ignore"):

@@ -18,6 +18,8 @@ _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}(?:[,']\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?\d{1,3}(?:[.']\d{3})+(?:,\d*)?"),
 }
+_WORD = re.compile(r"[^\W\d]{2}|\b[^\W\d]|:")
+_SPACED = re.compile(r"[-+]?\d{1,3}(?: \d{3})+(?:[.,]\d*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: one and a bit, or over a thousand
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 _PROBED_LINES = 200
@@ -32,8 +34,8 @@ class Table:
     skipped: int  # lines of text among the rows
 
 
-def read_table(path: Path, layouts: list[Layout]) -> Table:
-    """Read the columns that a header names, or else the first ones.
+def read_table(path: Path, layouts: list[Layout], foreign: list[Layout]) -> Table:
+    """Read the columns that a header names, or else the first ones; a `foreign` header is refused.
 
     Comments, blank lines and lines of text are skipped. A line that looks like a row but does
     not read as one is an error.
@@ -49,7 +51,7 @@ def read_table(path: Path, layouts: list[Layout]) -> Table:
         cells = _cells(line, delimiter)
         wanted = [cells[c] if c < len(cells) else None for c in columns]
         numbers = sum(bool(cell and _NUMBER.fullmatch(cell)) for cell in wanted)
-        if numbers == width or (numbers >= 2 and all(_readable(cell) for cell in wanted)):
+        if numbers == width or (numbers >= 2 and (rows or cells[0]) and all(_readable(cell) for cell in wanted)):
             rows[number] = [cell or "" for cell in wanted]
             lengths.add(len(cells))
         elif _is_broken_row(cells, numbers, width, started=bool(rows)):
@@ -57,8 +59,10 @@ def read_table(path: Path, layouts: list[Layout]) -> Table:
             raise InputError(f"{path}: line {number}: {cut}: expected {width} numbers, found {line[:60]!r}")
         elif rows:
             skipped += any(cells)
-        elif found := _named_columns(_cells(line.lstrip("#%/ "), delimiter), layouts):
+        elif found := _named_columns(_cells(line.lstrip("#%/ "), delimiter), layouts + foreign):
             (layout, columns), header = found, []
+            if layout >= len(layouts):
+                raise InputError(f"{path}: line {number}: a header of another task; expected {_names(layouts[0])}")
         elif cells:
             header = cells
     if not rows:
@@ -66,8 +70,12 @@ def read_table(path: Path, layouts: list[Layout]) -> Table:
     if delimiter == "," and len(lengths) > 1 and max(lengths) <= 2 * min(lengths):
         raise InputError(f"{path}: rows differ in length; with decimal commas, put semicolons between columns")
     if header and header[0].lower() in ("", "id", "index") and lengths == {len(header)}:
-        raise InputError(f"{path}: the first column is an index; name the others {', '.join(n[0] for n in layouts[0])}")
+        raise InputError(f"{path}: the first column is an index; name the others {_names(layouts[0])}")
     return Table(_to_numbers(path, rows, delimiter), layout, skipped)
+
+
+def _names(layout: Layout) -> str:
+    return ", ".join(choices[0] for choices in layout)
 
 
 def _readable(cell: str | None) -> bool:
@@ -77,8 +85,9 @@ def _readable(cell: str | None) -> bool:
 def _is_broken_row(cells: list[str], numbers: int, width: int, started: bool) -> bool:
     if cells and all(_NUMBER.fullmatch(cell) for cell in cells):
         return started or len(cells) > 2  # a count or a size may lead the file
-    if started and len(cells) == 1 and len(_NUMBER.findall(cells[0])) >= width and not re.search("[a-z]{2}", cells[0]):
-        return True  # a row with another delimiter
+    line = " ".join(cells)
+    if len(_NUMBER.findall(line)) >= width and not _WORD.search(line) and (started or cells[0]):
+        return True  # numbers and no words: a row with another delimiter, or spelled in another way
     return numbers >= width - 1 and (started or bool(_NUMBER.fullmatch(cells[0]))) and len(cells) >= width
 
 
@@ -96,7 +105,8 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
         )
     except csv.Error:
         return [line]
-    return [cell.strip().strip("'") for cell in cells]
+    cells = [cell.strip().strip("'") for cell in cells]
+    return [cell.replace(" ", "") if " " in cell and _SPACED.fullmatch(cell) else cell for cell in cells]
 
 
 def _delimiter(lines: list[str], width: int) -> str | None:
@@ -107,6 +117,8 @@ def _delimiter(lines: list[str], width: int) -> str | None:
 
     # "1, 2, 3" splits on white space too, with commas left on; so the comma goes first.
     best = max((";", "\t", "|", ",", None), key=rows)
+    if not rows(best):
+        return "," if any("," in line for line in lines) else None
     if best == "," and rows(None) == rows(",") and not any(", " in line for line in lines):
         return None  # decimal commas between spaces
     return None if best == "\t" and rows(None) > rows("\t") else best

@@ -12,9 +12,18 @@ def binary(mask: tf.Tensor, dtype: tf.DType) -> tf.Tensor:
     return tf.cast(tf.cast(mask, dtype) > 0, dtype)
 
 
-def count_valid(mask: tf.Tensor, size: int, stride: int = 1) -> tf.Tensor:
-    """Valid pixels in each window, as float32; the outside of the frame is invalid."""
-    return tf.nn.conv2d(binary(mask, tf.float32), tf.ones((size, size, 1, 1)), stride, "SAME")
+def count_valid(mask: tf.Tensor, size: int) -> tf.Tensor:
+    """Valid pixels in each window, as float32; the outside of the frame is invalid.
+
+    Summed from slices: a convolution of one channel costs as much as one of sixteen.
+    """
+    count = tf.squeeze(binary(mask, tf.float32), -1)
+    frame = tf.shape(count)
+    for axis in (1, 2):
+        padded = tf.pad(count, [[(size - 1) // 2, size // 2] if index == axis else [0, 0] for index in range(3)])
+        starts = ([step if index == axis else 0 for index in range(3)] for step in range(size))
+        count = tf.add_n([tf.slice(padded, start, frame) for start in starts])
+    return tf.expand_dims(count, -1)
 
 
 def reciprocal(count: tf.Tensor, dtype: tf.DType) -> tuple[tf.Tensor, tf.Tensor]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.fields import FIELD_SUFFIXES
 from ssgp_tf.io.images import IMAGE_SUFFIXES
-from ssgp_tf.io.pairing import pair_by_name
+from ssgp_tf.io.pairing import Folders, pair_by_name
 from ssgp_tf.io.sparse import SPARSE_SUFFIXES
 from tfrecords.datasets.reading import Files, first_folder, require_folder
 from tfrecords.datasets.source import Source
@@ -18,7 +18,7 @@ from tfrecords.sample import Entry
 def entries(source: Source) -> Iterator[Entry]:
     """The three folders are in the root, which is then split by name, or in train/, val/ and test/."""
     for split, base in _bases(source.root).items():
-        folders = {"image": (require_folder(first_folder(base / "images", base / "image")), IMAGE_SUFFIXES)}
+        folders: Folders = {"image": (require_folder(first_folder(base / "images", base / "image")), IMAGE_SUFFIXES)}
         if split != "test":
             folders["truth"] = (require_folder(first_folder(base / "truth", base / "target")), FIELD_SUFFIXES)
         if has_sparse(source):

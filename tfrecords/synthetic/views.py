@@ -62,7 +62,7 @@ def splat(flow: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # Positive floats sort like their bits, so one minimum finds the nearest depth and its index.
     keys = depth.astype(np.float32).view(np.int32).ravel()[inside].astype(np.int64) << 32 | inside
     empty = np.int64(np.float32(4 * SKY_DEPTH).view(np.int32)) << 32
-    best = np.full(depth.size, empty)
+    best: np.ndarray = np.full(depth.size, empty)
     target = (y * width + x).ravel()[inside]
     np.minimum.at(best, target, keys)
     best = best.reshape(depth.shape)
