@@ -1,0 +1,142 @@
+import base64
+import json
+import shutil
+import socket
+import subprocess
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import cv2
+import keras
+import numpy as np
+import onnxruntime
+import pytest
+import tensorflow as tf
+from numpy.testing import assert_allclose
+from tensorflow_serving.apis import prediction_log_pb2
+
+from ssgp_tf import Interpolator, locate
+from ssgp_tf.export.onnx_model import export_onnx
+from ssgp_tf.export.saved_model import export_saved_model
+from ssgp_tf.io.points import rasterize
+from ssgp_tf.tasks import TASKS
+from tests.support import batch, frame, succeeds, tiny_model
+
+pytestmark = pytest.mark.xdist_group("export")
+
+
+@pytest.fixture(scope="module", params=["paper", "preset"])
+def exported(request, tmp_path_factory):
+    task = "scene_flow" if request.param == "paper" else "depth"
+    model = tiny_model(task) if request.param == "paper" else keras.models.load_model(locate.find_model("preset", task))
+    folder = export_saved_model(model, tmp_path_factory.mktemp("served"))
+    return task, model, folder, tf.saved_model.load(str(folder))
+
+
+def served(*frames):
+    image, sparse, mask = (np.stack(part) for part in zip(*frames, strict=True))
+    return {"image": image, "sparse": sparse, "mask": mask[..., None]}
+
+
+def assert_agrees(outputs, model, frames):
+    expected = model({key: x.astype("f") for key, x in served(*frames).items()})
+    assert set(outputs) == set(expected)
+    for key, value in expected.items():
+        assert_allclose(outputs[key], value, rtol=2e-3, atol=2e-3)
+
+
+@pytest.mark.parametrize("size", [(37, 53), (70, 24)])
+def test_the_saved_model_agrees_with_keras(exported, size):
+    task, model, _, loaded = exported
+    frames = [frame(task, *size, seed=seed) for seed in range(2)]
+    assert_agrees(loaded.signatures["serving_default"](**served(*frames)), model, frames)
+
+
+def test_points_follow_the_rule_of_the_list_reader(exported):
+    task, model, _, loaded = exported
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-2, 22, (2, 300, 2 + TASKS[task].width)).astype("f")
+    images = [frame(task, 16, 20, seed=seed)[0] for seed in range(2)]
+    maps = [rasterize(rows[:, :2], rows[:, 2:], TASKS[task], (16, 20)) for rows in points]
+    assert all(m.duplicates and m.outside and m.missing for m in maps)
+    encoded = [cv2.imencode(".png", image[..., ::-1])[1].tobytes() for image in images]
+    outputs = loaded.signatures["points"](image_bytes=tf.constant(encoded), points=points)
+    assert_agrees(outputs, model, [(image, m.values, m.mask) for image, m in zip(images, maps, strict=True)])
+
+
+def test_bad_requests_get_readable_errors(exported):
+    task, _, _, loaded = exported
+    run, inputs = loaded.signatures["serving_default"], served(frame(task))
+    with pytest.raises(tf.errors.InvalidArgumentError, match=r"sparse must be .*1 37 53.*received.*1 30 53"):
+        run(**inputs | {"sparse": inputs["sparse"][:, :30]})
+    with pytest.raises(tf.errors.InvalidArgumentError, match="no valid point"):
+        run(**inputs | {"mask": inputs["mask"] & False})
+
+
+def test_sessions_and_the_c_api_need_no_package(exported, tmp_path):
+    task, model, folder, _ = exported
+    np.savez(tmp_path / "in.npz", **served(frame(task)))
+    succeeds(Path(__file__).with_name("load_without_package.py"), folder, tmp_path / "in.npz", tmp_path / "out.npz")
+    with np.load(tmp_path / "out.npz") as outputs:
+        for way in ("session", "c_api"):
+            assert_allclose(outputs[way], model(batch(*frame(task)))["dense"], rtol=2e-3, atol=2e-3)
+        for fault, name in zip(outputs["faults"], ("sparse", "mask"), strict=True):
+            assert f"{name} must be [batch, height, width" in fault
+
+
+def test_the_warm_up_is_made_of_real_requests(exported):
+    _, _, folder, loaded = exported
+    records = tf.data.TFRecordDataset(str(folder / "assets.extra/tf_serving_warmup_requests")).as_numpy_iterator()
+    requests = [prediction_log_pb2.PredictionLog.FromString(record).predict_log.request for record in records]
+    assert [request.model_spec.signature_name for request in requests] == ["serving_default", "points"]
+    for request in requests:
+        inputs = {name: tf.constant(tf.make_ndarray(proto)) for name, proto in request.inputs.items()}
+        assert_allclose(loaded.signatures[request.model_spec.signature_name](**inputs)["dense"], 1, atol=0.05)
+
+
+def test_onnx_agrees_with_keras_at_free_sizes(exported, tmp_path):
+    task, model, _, _ = exported
+    session = onnxruntime.InferenceSession(export_onnx(model, tmp_path / "m.onnx"))
+    names = [output.name for output in session.get_outputs()]
+    for size, count in (((37, 53), 2), ((200, 131), 1)):
+        frames = [frame(task, *size, seed=seed) for seed in range(count)]
+        frames[0][1][~frames[0][2]] = np.nan
+        assert_agrees(dict(zip(names, session.run(None, served(*frames)), strict=True)), model, frames)
+
+
+def test_export_takes_the_next_free_version(tiny_depth_model, tmp_path):
+    (tmp_path / "9").mkdir()
+    succeeds("-m", "ssgp_tf", "export", f"--model={tiny_depth_model}", f"--output={tmp_path}")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["10", "9"]
+    assert Interpolator.from_file(tmp_path).task == "depth"
+
+
+@pytest.mark.skipif(not shutil.which("tensorflow_model_server"), reason="tensorflow_model_server is not on PATH")
+def test_the_real_server(exported):
+    task, model, folder, _ = exported
+    with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
+        grpc_port, rest_port = a.getsockname()[1], b.getsockname()[1]
+    image, sparse, mask = frame(task)
+    inputs = {
+        "image_bytes": [{"b64": base64.b64encode(cv2.imencode(".png", image[..., ::-1])[1]).decode()}],
+        "points": [np.hstack([np.argwhere(mask)[:, ::-1], sparse[mask]]).tolist()],
+    }
+    body = json.dumps({"signature_name": "points", "inputs": inputs}).encode()
+    flags = [f"--port={grpc_port}", f"--rest_api_port={rest_port}", f"--model_base_path={folder.parent}"]
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with subprocess.Popen(["tensorflow_model_server", "--model_name=ssgp", *flags]) as server:
+        try:
+            for _ in range(120):
+                try:
+                    outputs = json.load(direct.open(f"http://127.0.0.1:{rest_port}/v1/models/ssgp:predict", body, 120))
+                    break
+                except urllib.error.URLError:
+                    time.sleep(1)
+            else:
+                pytest.fail("the server did not answer")
+        finally:
+            server.kill()
+    outputs = outputs["outputs"]  # a single output comes without its name
+    assert_agrees(outputs if isinstance(outputs, dict) else {"dense": outputs}, model, [(image, sparse, mask)])

@@ -1,0 +1,139 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from ssgp_tf import InputError, Interpolator, io, locate
+from ssgp_tf.metrics import Scores
+from ssgp_tf.tasks import TASKS
+from ssgp_tf.tiling import run_tiled
+from tests.support import frame, tiny_model
+
+pytestmark = pytest.mark.xdist_group("presets")
+
+
+def two_surfaces(task, density=0.02):
+    """A bright disc in front of a dark, slanted wall."""
+    y, x = np.indices((150, 211))
+    disc = np.hypot(x - 100, y - 70) < 45
+    truth = np.where(disc, 5, 15 + y / 30)[..., None].repeat(TASKS[task].width, -1).astype("f")
+    rng = np.random.default_rng(0)
+    image = (np.where(disc, 190, 70)[..., None] + rng.integers(0, 9, (150, 211, 3))).astype(np.uint8)
+    return image, truth, rng.random(disc.shape) < density
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_presets_follow_the_image(preset, task):
+    image, truth, mask = two_surfaces(task)
+    result = preset(task).predict(image, truth, mask)
+    assert (result.dense.dtype, result.confidence.shape) == (np.float32, (150, 211, 1))
+    assert 0 <= result.confidence.min() < result.confidence.max() <= 1
+    unguided = preset(task)(image * 0, truth, mask)
+    assert np.abs(result.dense - truth).mean() < 0.7 * np.abs(unguided - truth).mean()
+    assert locate.find_model("preset", task).stat().st_size <= 5e6
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_presets_stay_finite_on_extreme_input(preset, task):
+    image, sparse, mask = frame(task, 400, 900, density=0)
+    assert_allclose(preset(task)(image, sparse, mask), np.broadcast_to(sparse[0, 0], sparse.shape), rtol=0.02)
+    image, sparse, mask = frame(task, density=0.5)
+    for values in (sparse**8, sparse * 1e-8):
+        result = preset(task).predict(image, values, mask)
+        assert np.isfinite(result.dense).all()
+        assert np.isfinite(result.confidence).all()
+
+
+def test_the_flow_preset_rejects_stray_matches(preset):
+    image, truth, mask = two_surfaces("optical_flow", density=0.1)
+    stray = mask & (np.random.default_rng(1).random(mask.shape) < 0.05)
+    dense = preset("optical_flow")(image, truth + 40 * stray[..., None], mask)
+    assert (np.abs(dense - truth)[stray] < 3).mean() > 0.9
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_the_depth_preset_works_in_any_unit(preset, unit):
+    image, truth, mask = two_surfaces("depth")
+    metres, other = (preset("depth").predict(image, truth * scale, mask) for scale in (1, unit))
+    assert_allclose(other.dense / unit, metres.dense, rtol=2e-3)
+    assert_allclose(other.confidence, metres.confidence, atol=2e-3)
+
+
+def test_forms_of_one_input(preset):
+    run, (image, sparse, mask) = preset("depth"), frame("depth")
+    expected = run(image, sparse, mask)
+    for arguments in (
+        (image, sparse[..., 0]),
+        (image / 255, np.where(mask[..., None], sparse, np.inf).astype(float)),
+        (np.dstack([image, image[..., 0]]), np.where(mask[..., None], sparse, np.nan), np.ones((37, 53, 1))),
+        (np.asfortranarray(image), np.ma.array(sparse + ~mask[..., None], mask=~mask)),
+    ):
+        assert_array_equal(run(*arguments), expected)
+
+
+def test_bad_arguments_are_named(preset):
+    run, (image, sparse, mask) = preset("depth"), frame("depth")
+    for arguments, message in (
+        ((image[:30], sparse), "53x37 differs from 53x30"),
+        ((image, sparse.repeat(2, -1)), "depth has 1 channel"),
+        ((image, sparse, mask[:5]), "mask: size"),
+        ((image, sparse * 0), "no valid point"),
+    ):
+        with pytest.raises(InputError, match=message):
+            run(*arguments)
+    with pytest.raises(InputError, match="task must be"):
+        Interpolator.from_preset("flow")
+    with pytest.warns(UserWarning, match="exactly zero"):
+        preset("optical_flow")(*frame("optical_flow")[:2])
+
+
+def test_changing_sizes_cause_no_retracing():
+    interpolator = Interpolator(tiny_model("depth"))
+    for size in range(10, 60, 9):
+        interpolator(*frame("depth", size, 70 - size))
+    assert interpolator._runtime.run.experimental_get_tracing_count() == 1
+
+
+def test_tiles_join_without_seams_and_stay_small():
+    image, sparse, mask = frame("optical_flow", 150, 333, density=1)
+    sizes = []
+
+    def identity(image, sparse, mask):
+        sizes.append(mask.size)
+        return {"dense": sparse}
+
+    assert_allclose(run_tiled(identity, image, sparse, mask, 10_000)["dense"], sparse, rtol=1e-5)
+    assert max(sizes) <= 10_000
+
+
+def test_tiles_without_points_are_filled_from_afar(preset):
+    image, sparse, mask = frame("depth", 200, 500, density=0)
+    maps = run_tiled(preset("depth")._run, image, sparse, mask, 30_000)
+    assert_allclose(maps["dense"], sparse[0, 0, 0], rtol=0.02)
+
+
+def real_frames(data, task):
+    if task == "depth":
+        for truth in sorted(data.glob("kitti_depth/**/groundtruth_depth/*.png")):
+            image, scan = (str(truth).replace("groundtruth_depth", kind) for kind in ("image", "velodyne_raw"))
+            yield io.read_image(image), *io.read_field(scan, task), *io.read_field(truth, task)
+        return
+    for truth in sorted(data.glob("kitti2015/training/flow_occ/*.png")):
+        image = io.read_image(truth.parents[1] / "image_2" / truth.name)
+        points = io.read_points(data / f"cpm/kitti2015/training/image_2/{truth.stem}.txt.gz", task, image.shape)
+        yield image, points.values, points.mask, *io.read_field(truth, task)
+
+
+@pytest.mark.parametrize("task", ["depth", "optical_flow"])
+def test_on_real_frames_presets_beat_nearest_fill_and_know_their_errors(data, preset, task):
+    from scipy import ndimage
+
+    ours, nearest, kept = Scores(TASKS[task]), Scores(TASKS[task]), []
+    for image, sparse, mask, truth, valid in real_frames(data, task):
+        result = preset(task).predict(image, sparse, mask)
+        ours.add(result.dense, truth, valid)
+        nearest.add(sparse[tuple(ndimage.distance_transform_edt(~mask, return_indices=True)[1])], truth, valid)
+        error, confidence = np.linalg.norm(result.dense - truth, axis=-1)[valid], result.confidence[valid][:, 0]
+        kept.append(error[confidence >= np.quantile(confidence, 0.2)].mean() / error.mean())
+    for metric in TASKS[task].metrics[:2]:
+        assert ours.result()[metric] < 0.8 * nearest.result()[metric]
+    assert np.mean(kept) < 0.6

@@ -1,0 +1,88 @@
+"""Helpers that tests share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+CHANNELS = {"depth": 1, "optical_flow": 2, "scene_flow": 4}
+
+
+def frame(task, height=37, width=53, seed=0, density=0.1):
+    """A random image, positive sparse values and their mask."""
+    rng = np.random.default_rng(seed)
+    image = rng.integers(0, 256, (height, width, 3), np.uint8)
+    mask = rng.random((height, width)) < density
+    mask[0, 0] = True
+    return image, rng.uniform(2, 9, (height, width, CHANNELS[task])).astype(np.float32) * mask[..., None], mask
+
+
+def batch(image, sparse, mask):
+    return {"image": image[None].astype("f"), "sparse": sparse[None], "mask": mask[None, ..., None].astype("f")}
+
+
+def tiny_model(task, **switches):
+    """The paper's model, narrow, and with every weight disturbed so that every path matters."""
+    import keras
+
+    import ssgp_tf
+
+    keras.utils.set_random_seed(0)
+    model = ssgp_tf.build_model(task, widths=(4, 6), **switches)
+    rng = np.random.default_rng(0)
+    model.set_weights([w + rng.normal(0, 0.03, w.shape) for w in model.get_weights()])
+    return model
+
+
+def start(*arguments, env=None, cwd=None, **options):
+    """Python in a new process."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | (env or {})
+    return subprocess.Popen([sys.executable, *map(str, arguments)], env=environment, cwd=cwd, **options)
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=600)
+    finally:
+        process.kill()
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def python(*arguments, **options):
+    return finish(start(*arguments, **options))
+
+
+def succeeds(*arguments, **options):
+    result = python(*arguments, **options)
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+def as_flags(**flags):
+    return [f"--{name}={value}" for name, value in flags.items()]
+
+
+def assert_one_error_line(result, *words):
+    assert result.returncode != 0
+    assert len(result.stderr.splitlines()) == 1, result.stderr
+    for word in words:
+        assert str(word) in result.stderr
+
+
+def call(module, **flags):
+    """An absl command in this process."""
+    from tfrecords.command import parse
+
+    return module.main(parse(module.define_flags(), as_flags(**flags)))
+
+
+def build(dataset, output, **flags):
+    import tfrecords.build
+    from tfrecords.pipeline import Records
+
+    call(tfrecords.build, **{"dataset": dataset, "output": output, "workers": 1} | flags)
+    return Records(Path(output))
