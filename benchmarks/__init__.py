@@ -1,0 +1,1 @@
+"""Speed and memory: `make benchmark`. docs/performance.md holds the figures."""
