@@ -19,6 +19,8 @@ from trainers.settings import Settings
 from trainers.starting_point import initial_model, training_copy
 from trainers.step import Step
 
+_SECONDS_AT_RISK = 60
+
 
 def train(settings: Settings, run: RunFolder) -> int:
     """Start or resume a run, and return the exit status."""
@@ -60,7 +62,7 @@ class _Trainer:
         if progress.step >= settings.steps and progress.exported_step == progress.step and self._is_exported():
             print(f"{self.run.path}: already finished at step {progress.step}; raise --steps to go on")
             return
-        if settings.init and not self.run.start.exists():
+        if not self.run.start.exists():
             save_model(self.twin, self.run.start)
         print(
             f"{'resuming' if progress.step else 'starting'} at step {progress.step}: {self.twin.name}, "
@@ -83,6 +85,7 @@ class _Trainer:
     def _run_steps(self, signals: list[int], monitor: Monitor | None) -> None:
         settings, progress = self.settings, self.progress
         batches, began, earlier = self._batches(progress.step), time.monotonic(), progress.seconds
+        saved = began
         while progress.step < settings.steps:
             rate = optimizers.learning_rate(settings.schedule, settings.learning_rate, progress.step, settings.steps)
             late = 0 < settings.max_minutes * 60 < time.monotonic() - began
@@ -102,8 +105,10 @@ class _Trainer:
                 validating = progress.step % settings.validate_every == 0
                 if validating:
                     monitor.validate(self.model)
-                if validating or progress.step % settings.checkpoint_every == 0:
+                overdue = time.monotonic() - saved > _SECONDS_AT_RISK
+                if validating or overdue or progress.step % settings.checkpoint_every == 0:
                     self.run.save(self.state, progress)
+                    saved = time.monotonic()
 
     def _batches(self, first_step: int) -> Iterator[Tensors]:
         s = self.settings

@@ -54,7 +54,7 @@ class Settings:
     degrade: bool = _flag(False, "Now and then thin the input or add noise to it.")
 
     max_minutes: float = _flag(0.0, "Save and stop after this long; 0 for no limit.", free=True)
-    checkpoint_every: int = _flag(1000, "Steps between checkpoints.", least=1, free=True)
+    checkpoint_every: int = _flag(1000, "Steps between checkpoints; also one a minute.", least=1, free=True)
     validate_every: int = _flag(5000, "Steps between validations.", least=1, free=True)
     log_every: int = _flag(100, "Steps between TensorBoard scalars.", least=1, free=True)
     cpu_devices: int = _flag(0, "Train on this many logical CPUs in place of all GPUs.", free=True)

@@ -17,7 +17,7 @@ _SWITCHES = ("guide", "sparse", "flat", "refine")
 
 
 def initial_model(settings: Settings, task: str, start: Path) -> keras.Model:
-    """`start` is the run's own copy of its first weights, so that resuming needs no --init file."""
+    """`start` is the run's own copy of its first model, so that resuming depends on no other file."""
     keras.utils.set_random_seed(settings.seed)
     if start.is_file():
         return load_model(start)

@@ -1,0 +1,37 @@
+"""What earlier releases stored still opens, whole. The files in stored/ are never regenerated."""
+
+import shutil
+
+import keras
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.support import ROOT, batch, succeeds
+from tfrecords.pipeline import Records
+
+V1 = ROOT / "tests/stored/v1"
+
+
+@pytest.fixture(scope="module")
+def expected():
+    with np.load(V1 / "expected.npz") as arrays:
+        return dict(arrays)
+
+
+def test_records(expected):
+    ((_, frame),) = Records(V1 / "records").frames("train")
+    for key, array in frame.items():
+        assert_array_equal(array, expected[key])
+
+
+@pytest.mark.parametrize(("file", "key"), [("run/start.keras", "paper"), ("light.keras", "light")])
+def test_models(file, key, expected):
+    inputs = batch(expected["image"], expected["sparse"], expected["mask"][..., 0])
+    assert_allclose(keras.models.load_model(V1 / file)(inputs)["dense"][0], expected[key], rtol=1e-3)
+
+
+def test_a_run_resumes(tmp_path):
+    shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
+    result = succeeds("-m", "trainers.finetune", "--flagfile=run/run.flags", "--steps=3", cwd=tmp_path)
+    assert "resuming at step 2" in result.stdout
