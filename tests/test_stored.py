@@ -1,5 +1,6 @@
 """What earlier releases stored still opens, whole. The files in stored/ are never regenerated."""
 
+import json
 import shutil
 
 import keras
@@ -33,5 +34,7 @@ def test_models(file, key, expected):
 
 def test_a_run_resumes(tmp_path):
     shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
-    result = succeeds("-m", "trainers.finetune", "--flagfile=run/run.flags", "--steps=3", cwd=tmp_path)
+    result = succeeds("-m", "trainers.finetune", "--flagfile=run/run.flags", "--steps=9", "--stop_at=3", cwd=tmp_path)
     assert "resuming at step 2" in result.stdout
+    with np.load(tmp_path / "run/checkpoint.npz") as checkpoint:
+        assert json.loads(str(checkpoint["progress"]))["step"] == 3

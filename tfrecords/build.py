@@ -42,6 +42,7 @@ def define_flags() -> flags.FlagValues:
     flags.DEFINE_integer("height", Source.size[0], "synthetic: pixels.", _SMALLEST_SCENE, **own)
     flags.DEFINE_integer("width", Source.size[1], "synthetic: pixels.", _SMALLEST_SCENE, **own)
     flags.DEFINE_integer("seed", Source.seed, "synthetic: fixes every scene.", 0, **own)
+    flags.DEFINE_bool("hard", Source.hard, "synthetic: worse sensors and wider occlusions.", **own)
     flags.DEFINE_integer("shard_size", 32, "Samples a shard.", 1, **own)
     flags.DEFINE_integer("workers", 0, "Processes; 0 for all cores.", 0, **own)
     return values
@@ -87,7 +88,10 @@ def _source(values: flags.FlagValues) -> Source:
         raw_root=raw_root,
         matches=matches,
         size=(values.height, values.width),
-        **{name: getattr(values, name) for name in ("depth_scale", "val_fraction", "max_megapixels", "count", "seed")},
+        **{
+            name: getattr(values, name)
+            for name in ("depth_scale", "val_fraction", "max_megapixels", "count", "seed", "hard")
+        },
     )
 
 

@@ -27,6 +27,7 @@ class Augmentation:
     colour: str = "none"
     sparsify: bool = False
     degrade: bool = False
+    strays: bool = False
 
 
 class Records:
@@ -94,6 +95,8 @@ class Records:
             sample = augment.crop(sample, options.crop, seeds[0])
         if options.sparsify or not self.manifest.has_sparse:
             sample = sparsify.sparsify(sample, self.task, seeds[1])
+        if options.strays and self.task.is_motion:
+            sample = sparsify.add_strays(sample, tf.random.fold_in(seed, 1))
         if options.degrade:
             sample = sparsify.degrade(sample, self.task, seeds[2])
         for axis in {"none": (), "horizontal": (1,), "both": (0, 1)}[options.flip]:

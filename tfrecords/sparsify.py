@@ -11,6 +11,7 @@ Tensors = dict[str, tf.Tensor]
 PAPER_NOISE_PX = 2.0
 _DENSITY_RANGE = (0.01, 0.5)
 _FEWEST_POINTS = 30
+_STRAY_CELL = 10
 
 
 def log_uniform(seed: tf.Tensor, low: float, high: float) -> tf.Tensor:
@@ -41,6 +42,29 @@ def degrade(sample: Tensors, task: Task, seed: tf.Tensor) -> Tensors:
         return sample
     sigma = tf.random.stateless_uniform((), seeds[3], 0, 6.5)
     return tf.cond(chance(seeds[4], 0.18), lambda: add_noise(sample, sigma, seeds[5]), lambda: sample)
+
+
+def add_strays(sample: Tensors, seed: tf.Tensor) -> Tensors:
+    """A few agreeing but wild matches in the holes, which a forward-backward check lets through by chance."""
+    seeds = tf.unstack(tf.random.split(seed, 7))
+    mask, size = sample["mask"], tf.shape(sample["mask"])[:2]
+    occupied = tf.nn.max_pool2d(tf.cast(mask, tf.float32)[None], _STRAY_CELL, _STRAY_CELL, "SAME")[0]
+    cells = tf.shape(occupied)
+    chosen = (occupied < 1) & (tf.random.stateless_uniform(cells, seeds[0]) < log_uniform(seeds[1], 0.004, 0.06))
+    angle = tf.random.stateless_uniform(cells, seeds[2], 0, 2 * math.pi)
+    length = tf.exp(tf.random.stateless_uniform(cells, seeds[3], math.log(15), math.log(300)))
+    share = tf.cast(chosen, tf.float32) * tf.random.stateless_uniform(cells, seeds[4], 0.02, 0.11)
+    coarse = tf.concat([share, length * tf.cos(angle), length * tf.sin(angle)], axis=-1)
+    share, flow = tf.split(
+        tf.image.resize(coarse, cells[:2] * _STRAY_CELL, "nearest")[: size[0], : size[1]], [1, 2], -1
+    )
+    # Input that is thin everywhere has no holes to speak of.
+    stray = (tf.random.stateless_uniform(tf.shape(mask), seeds[5]) < share) & (tf.reduce_mean(occupied) > 0.15)
+    wild = tf.concat(
+        [tf.round(flow + tf.random.stateless_normal(tf.shape(flow), seeds[6])), sample["target"][..., 2:]], -1
+    )
+    sparse = tf.ensure_shape(tf.where(stray, wild, sample["sparse"]), sample["sparse"].shape)
+    return {**sample, "mask": tf.ensure_shape(mask | stray, mask.shape), "sparse": sparse}
 
 
 def thin(sample: Tensors, share: tf.Tensor, seed: tf.Tensor) -> Tensors:

@@ -28,7 +28,7 @@ def start(settings: Settings, values: flags.FlagValues) -> int:
     shape_flags = [
         name for name in ("architecture", "widths", "guide", "sparse", "flat", "refine") if values[name].present
     ]
-    if settings.init and shape_flags and not settings.transfer:
+    if settings.init and shape_flags:
         console.warn(f"--init decides the architecture; --{', --'.join(shape_flags)} not applied")
     if not manifest.count("val"):
         console.warn(f"{settings.records_path}: the validation split is empty, so no best model is kept")

@@ -59,7 +59,7 @@ class _Trainer:
         if not devices.is_chief(self.strategy):
             self._run_steps(signals, None)
             return
-        if progress.step >= settings.steps and progress.exported_step == progress.step and self._is_exported():
+        if progress.step >= settings.last_step and progress.exported_step == progress.step and self._is_exported():
             print(f"{self.run.path}: already finished at step {progress.step}; raise --steps to go on")
             return
         if not self.run.start.exists():
@@ -76,7 +76,7 @@ class _Trainer:
         if not signals:
             monitor.export(self.model)
             self.run.save(self.state, progress)
-        if progress.step < settings.steps:
+        if progress.step < settings.last_step:
             print(f"saved at step {progress.step} of {settings.steps}; the same command resumes")
 
     def _is_exported(self) -> bool:
@@ -86,7 +86,7 @@ class _Trainer:
         settings, progress = self.settings, self.progress
         batches, began, earlier = self._batches(progress.step), time.monotonic(), progress.seconds
         saved = began
-        while progress.step < settings.steps:
+        while progress.step < settings.last_step:
             rate = optimizers.learning_rate(settings.schedule, settings.learning_rate, progress.step, settings.steps)
             late = 0 < settings.max_minutes * 60 < time.monotonic() - began
             outcome = self.step(next(batches), rate, stop=late or bool(signals))
@@ -99,7 +99,7 @@ class _Trainer:
             progress.seconds = earlier + time.monotonic() - began
             if monitor:
                 monitor.after_step(outcome.loss, rate)
-            if outcome.stop or progress.step == settings.steps:
+            if outcome.stop or progress.step == settings.last_step:
                 return
             if monitor:
                 validating = progress.step % settings.validate_every == 0
@@ -113,7 +113,7 @@ class _Trainer:
     def _batches(self, first_step: int) -> Iterator[Tensors]:
         s = self.settings
         crop = s.numbers("crop")
-        options = Augmentation((crop[0], crop[1]) if crop else None, s.flip, s.colour, s.sparsify, s.degrade)
+        options = Augmentation((crop[0], crop[1]) if crop else None, s.flip, s.colour, s.sparsify, s.degrade, s.strays)
 
         def dataset(context: tf.distribute.InputContext) -> tf.data.Dataset:
             part = (context.input_pipeline_id, context.num_input_pipelines)

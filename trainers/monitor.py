@@ -28,7 +28,7 @@ class Monitor:
         self._settings, self._run, self._records, self._model, self._progress = settings, run, records, model, progress
         self._interpolator = Interpolator(model)
         self._writer = tf.summary.create_file_writer(str(run.path / "logs"))
-        self._bar = tqdm(total=settings.steps, initial=progress.step, unit="step", mininterval=1, smoothing=0.05)
+        self._bar = tqdm(total=settings.last_step, initial=progress.step, unit="step", mininterval=1, smoothing=0.05)
         self._losses: list[float] = []
 
     def after_step(self, loss: float, learning_rate: float) -> None:
@@ -36,7 +36,7 @@ class Monitor:
         self._bar.set_postfix(loss=f"{np.mean(self._losses):.4g}", refresh=False)
         self._bar.update()
         step = self._progress.step
-        if step % self._settings.log_every == 0 or step == self._settings.steps:
+        if step % self._settings.log_every == 0 or step == self._settings.last_step:
             self._log({"train/loss": float(np.mean(self._losses)), "train/learning_rate": learning_rate})
             self._losses.clear()
 

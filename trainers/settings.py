@@ -52,8 +52,10 @@ class Settings:
     colour: str = _flag("none", "Photometric augmentation.", choices=("none", "flownet", "gentle"))
     sparsify: bool = _flag(False, "Draw the input from the truth even if the records hold one.")
     degrade: bool = _flag(False, "Now and then thin the input or add noise to it.")
+    strays: bool = _flag(False, "Put a few wildly wrong matches into the holes of motion input.")
 
     max_minutes: float = _flag(0.0, "Save and stop after this long; 0 for no limit.", free=True)
+    stop_at: int = _flag(0, "Save and stop at this step, wherever the schedule is; 0 for its end.", free=True)
     checkpoint_every: int = _flag(1000, "Steps between checkpoints; also one a minute.", least=1, free=True)
     validate_every: int = _flag(5000, "Steps between validations.", least=1, free=True)
     log_every: int = _flag(100, "Steps between TensorBoard scalars.", least=1, free=True)
@@ -79,6 +81,10 @@ class Settings:
     @property
     def run_path(self) -> Path:
         return Path(self.run_dir or Path("runs", self.dataset or self.records_path.name)).expanduser()
+
+    @property
+    def last_step(self) -> int:
+        return min(self.stop_at or self.steps, self.steps)
 
     def identity(self) -> dict[str, Any]:
         """The flags that make a run this run."""

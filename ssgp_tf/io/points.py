@@ -16,7 +16,7 @@ _DISPARITIES = (("d0", "disp0"), ("d1", "disp1"))
 _MATCHES: list[Layout] = [
     (("x1", "x"), ("y1", "y"), ("x2",), ("y2",)),
     (("x0",), ("y0",), ("x1",), ("y1",)),
-    (*_START, ("u", "dx"), ("v", "dy")),
+    (*_START, ("u", "dx", "du", "flowu", "flowx"), ("v", "dy", "dv", "flowv", "flowy")),
 ]
 _LAYOUTS: dict[str, list[Layout]] = {
     "depth": [((*_START[0], "u"), (*_START[1], "v"), *_DEPTH)],

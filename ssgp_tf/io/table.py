@@ -158,7 +158,7 @@ def _decimal_mark(path: Path, cells: list[str], delimiter: str | None) -> str:
         last = max(cell.rfind("."), cell.rfind(","))
         if last >= 0 and not _EITHER.fullmatch(cell) and cell.count(cell[last]) == 1:
             return cell[last]
-    # Only a number below ten has a single digit before the mark in every row of a real list.
+    # Semicolons go with decimal commas; and 12,345 is far likelier a dozen than twelve thousand.
     if delimiter == ";" or any(len(cell.lstrip("+-")) > 5 for cell in commas):
         return ","
     raise InputError(f"{path}: {commas[0]!r} may have a decimal comma or a thousands mark; write it without a comma")

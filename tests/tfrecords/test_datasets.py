@@ -143,11 +143,13 @@ def test_a_wrong_root_says_what_it_should_hold(tmp_path):
         build("kitti_sf", tmp_path / "out", root=tmp_path)
 
 
-@pytest.mark.parametrize("task", ["depth", "optical_flow", "scene_flow"])
-def test_synthetic_scenes_are_seeded_and_mostly_measured_right(task):
+@pytest.mark.parametrize(
+    ("task", "hard"), [("depth", 0), ("depth", 1), ("optical_flow", 0), ("optical_flow", 1), ("scene_flow", 1)]
+)
+def test_synthetic_scenes_are_seeded_and_mostly_measured_right(task, hard):
     from tfrecords.synthetic.scenes import make_sample
 
-    samples = [make_sample(task, (96, 192), (0, index)) for index in (0, 0, 1, 2, 3, 4, 5)]
+    samples = [make_sample(task, (96, 192), (0, index), hard) for index in (0, 0, 1, 2, 3, 4, 5)]
     assert_array_equal(samples[0].image, samples[1].image)
     assert_array_equal(samples[0].sparse[0], samples[1].sparse[0])
     assert not np.array_equal(samples[0].image, samples[2].image)

@@ -112,3 +112,13 @@ def test_sparsification_draws_from_valid_truth_with_two_pixels_of_noise():
     assert not np.any(drawn["mask"] & ~sample["mask"])
     noise = (drawn["sparse"] - sample["target"])[drawn["mask"][..., 0]]
     assert (np.mean(noise), np.std(noise)) == pytest.approx((0, 2), abs=0.1)
+
+
+def test_strays_are_wild_and_fall_only_into_holes():
+    sample = sample_of("scene_flow", height=400, width=405)
+    sample["mask"] &= np.arange(405)[:, None] < 200
+    changed = sparsify.add_strays(sample, SEED)
+    stray = (changed["mask"] & ~sample["mask"]).numpy()[..., 0]
+    assert stray[:, 200:].sum() == stray.sum() > 0
+    assert np.linalg.norm(changed["sparse"][stray][:, :2], axis=-1).min() > 10
+    assert_array_equal(changed["sparse"][~stray], sample["sparse"][~stray])

@@ -20,3 +20,4 @@ class Source:
     count: int = 1000
     size: tuple[int, int] = (256, 512)
     seed: int = 0
+    hard: bool = False

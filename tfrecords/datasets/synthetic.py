@@ -14,5 +14,5 @@ def entries(source: Source) -> Iterator[Entry]:
 
     held_out = min(round(source.count * source.val_fraction), _MAX_VALIDATION_SCENES)
     for index in range(source.count):
-        read = partial(make_sample, source.task, source.size, (source.seed, index))
+        read = partial(make_sample, source.task, source.size, (source.seed, index), source.hard)
         yield Entry(f"{index:06}", "val" if index < held_out else "train", (), read)

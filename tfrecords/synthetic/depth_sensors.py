@@ -21,6 +21,25 @@ def roughen(rng: Rng, view: View) -> View:
     return replace(view, depth=view.depth * (1 + roughness[view.owner] * bumps))
 
 
+def swell(rng: Rng, view: View) -> View:
+    """A beam has a width and a scan takes time, so near things come out larger, and not quite in place."""
+    grown = cv2.erode(view.depth, np.ones((3, 3), np.uint8))
+    y, x = np.indices(grown.shape, dtype=np.float32)
+    wobble = smooth_noise(rng, (*grown.shape, 2), log_uniform(rng, 8, 40)) * rng.uniform(0.5, 2)
+    moved = cv2.remap(
+        view.depth, x + wobble[..., 0], y + wobble[..., 1], cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE
+    )
+    near = np.minimum(grown, moved) if rng.random() < 0.6 else moved
+    return replace(view, depth=np.where(np.abs(near / view.depth - 1) > 0.15, near, view.depth))
+
+
+def without_fringes(rng: Rng, truth: Field) -> Field:
+    """Merged scans cannot vouch for background that lies right beside a nearer thing."""
+    depth, valid = truth
+    nearest = cv2.erode(depth, np.ones((rng.choice([3, 5]), rng.choice([5, 7, 9])), np.uint8))
+    return depth, valid & ((depth[..., 0] < 1.25 * nearest) | (rng.random(valid.shape) < 0.3))
+
+
 def scanned_truth(rng: Rng, view: View, covered: np.ndarray) -> Field:
     """Truth as if merged from many scans: none above the top line, and little on edges or far away."""
     # Guesses far above the top line would swamp the loss, so few scenes ask for them.
@@ -48,7 +67,7 @@ def _beams(rng: Rng, camera: Camera) -> np.ndarray:
     return beams
 
 
-def lidar(rng: Rng, camera: Camera, view: View) -> tuple[Field, np.ndarray]:
+def lidar(rng: Rng, camera: Camera, view: View, porous_share: float) -> tuple[Field, np.ndarray]:
     """A scan from beside the camera, so that background shows through foreground.
 
     Also returns the region that the scan covers.
@@ -59,7 +78,11 @@ def lidar(rng: Rng, camera: Camera, view: View) -> tuple[Field, np.ndarray]:
     ray_x, ray_y = camera.rays()
     parallax = np.dstack(np.broadcast_arrays(offset[0] - behind * ray_x, offset[1] - behind * ray_y)) * camera.focal
     # Glass and leaves let some beams through.
-    porous = (rng.random(view.owner.max() + 1) < 0.12)[view.owner] & (view.hidden_depth < MAX_RANGE) & (view.owner > 1)
+    porous = (
+        (rng.random(view.owner.max() + 1) < porous_share)[view.owner]
+        & (view.hidden_depth < MAX_RANGE)
+        & (view.owner > 1)
+    )
     through = porous & (smooth_noise(rng, shape, log_uniform(rng, 2, 25)) > 1.1)
     sparse, hit = np.zeros(view.depth.size, np.float32), np.zeros(shape, bool)
     for layer in (np.where(through, view.hidden_depth, view.depth), view.hidden_depth):

@@ -227,3 +227,29 @@ def clutter(rng: Rng, shape: tuple[int, int]) -> Layout:
         _floating(rng, camera, back * log_uniform(rng, 0.2, 1), pace) for _ in range(int(log_uniform(rng, 3, 24)))
     ]
     return Layout(camera, quads, _hand_held(rng, back / 3, pace), back * rng.uniform(0.01, 0.03))
+
+
+def chase(rng: Rng, shape: tuple[int, int]) -> Layout:
+    """Large bodies race through another layout, and cover wide bands of it in the next frame."""
+    layout = (street, room, clutter)[rng.choice(3, p=(0.35, 0.25, 0.4))](rng, shape)
+    camera, calm, bodies = layout.camera, log_uniform(rng, 0.1, 0.8), []
+    for _ in range(rng.integers(1, 4)):
+        z, pixel = rng.uniform(1.4, 2.4), rng.uniform(0.15, 0.85, 2) * shape[::-1]
+        metre = z / camera.focal  # of one pixel
+        middle = camera.rotation.T @ np.array([*(pixel - camera.centre) * metre, z])
+        heading, speed = rng.uniform(0, 2 * np.pi), log_uniform(rng, 16, 130) * metre
+        shift = speed * np.array([np.cos(heading), 0.6 * np.sin(heading), rng.normal()])
+        material, size = _material(rng, metre), rng.uniform(0.55, 1.6) * shape[0] * metre
+        for limb in range(rng.integers(1, 4)):
+            axes = _rotation(rng.normal(0, [0.3, 0.3, 2])) * size * (rng.uniform(0.5, 1) if limb else 1)
+            centre = middle + bool(limb) * rng.normal(0, 0.3 * size, 3) * [1, 1, 0.2]
+            spin = np.clip(rng.normal(0, 0.3 * speed / size, 3), -0.2, 0.2)
+            motion = Motion(spin, shift + rng.normal(0, 0.15 * speed, 3) - np.cross(spin, centre), 0.05 * speed)
+            quad = Quad(centre - (axes[0] + axes[1]) / 2, axes[0], axes[1], material, motion=motion)
+            bodies.append(_cut_out(rng, quad, rng.choice(["blob", "figure"]), 0.15 * size))
+    # The camera keeps its distance, so that the bodies' own motion is what counts.
+    ego = Motion(layout.ego.spin * calm, layout.ego.shift * calm)
+    bodies = [
+        replace(b, motion=replace(b.motion, shift=b.motion.shift - camera.rotation.T @ ego.shift)) for b in bodies
+    ]
+    return replace(layout, quads=layout.quads + bodies, ego=ego)

@@ -80,3 +80,26 @@ def patch_matches(rng: Rng, image: np.ndarray, flow: np.ndarray, depth: np.ndarr
     margin = rng.integers(0, 8)
     mask &= np.pad(np.ones((shape[0] - 2 * margin, shape[1] - 2 * margin), bool), margin)
     return matches, mask & (rng.random(shape) < rng.uniform(0.65, 1.1))
+
+
+def add_slides(rng: Rng, image: np.ndarray, matches: np.ndarray) -> np.ndarray:
+    """The aperture problem: on a straight edge, runs of matches slide along it."""
+    grey = cv2.GaussianBlur(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY).astype(np.float32), (0, 0), 1)
+    dy, dx = np.gradient(grey)
+    xx, yy, xy = (cv2.blur(product, (11, 11)) for product in (dx * dx, dy * dy, dx * dy))
+    straight = np.hypot(xx - yy, 2 * xy) > rng.uniform(0.75, 0.95) * (xx + yy)
+    chosen = straight & (smooth_noise(rng, grey.shape, log_uniform(rng, 12, 40)) > rng.uniform(0.7, 1.8))
+    across = np.arctan2(2 * xy, xx - yy) / 2
+    length = np.rint(smooth_noise(rng, grey.shape, 50) * 1.5) * log_uniform(rng, 2, 14)
+    slide = np.dstack([-np.sin(across), np.cos(across)]) * (length * np.sign(np.cos(across) + 0.01) * chosen)[..., None]
+    return matches + np.rint(slide)
+
+
+def add_ghosts(rng: Rng, matches: np.ndarray, mask: np.ndarray) -> Field:
+    """Where nothing can be matched, patches of the picture find themselves standing nearly still."""
+    shape = mask.shape
+    lost = cv2.dilate(mask.astype(np.uint8), np.ones((11, 11), np.uint8)) == 0
+    ghosts = lost & (fractal_noise(rng, shape, log_uniform(rng, 30, 120), 0.85) > rng.uniform(0.5, 1.4))
+    ghosts &= grid(shape, GRID_STEP) & (rng.random(shape) < rng.uniform(0.4, 0.9))
+    drift = smooth_noise(rng, matches.shape, 60) * log_uniform(rng, 1, 20) + smooth_noise(rng, matches.shape, 8)
+    return np.where(ghosts[..., None], np.rint(drift), matches), mask | ghosts

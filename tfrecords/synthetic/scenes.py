@@ -6,22 +6,24 @@ import numpy as np
 from ssgp_tf import matching
 from tfrecords.sample import Field, Sample
 from tfrecords.synthetic import depth_sensors, layouts, views
-from tfrecords.synthetic.matchers import patch_matches
+from tfrecords.synthetic.matchers import add_ghosts, add_slides, patch_matches
 from tfrecords.synthetic.noise import Rng, log_uniform
 from tfrecords.synthetic.render import View, render
 
-_LAYOUTS = (layouts.street, layouts.room, layouts.clutter, layouts.parked_street)
-_DEPTH_SHARES = (0.42, 0.24, 0.04, 0.3)
-_MOTION_SHARES = (0.42, 0.18, 0.4, 0)
+_LAYOUTS = (layouts.street, layouts.room, layouts.clutter, layouts.parked_street, layouts.chase)
+_DEPTH_SHARES = (0.42, 0.24, 0.04, 0.3, 0)
+_MOTION_SHARES = (0.42, 0.18, 0.4, 0, 0)
+_HARD_MOTION_SHARES = (0.27, 0.17, 0.12, 0.08, 0.36)
 _MIN_POINTS_PER_PIXEL = 4e-4
 _MAX_FLOW = 300
 
 
-def make_sample(task: str, shape: tuple[int, int], seed: tuple[int, ...]) -> Sample:
-    """The same arguments always give the same sample."""
+def make_sample(task: str, shape: tuple[int, int], seed: tuple[int, ...], hard: bool = False) -> Sample:
+    """The same arguments always give the same sample. `hard` has worse sensors and wider occlusions."""
     rng = np.random.default_rng(seed)
+    shares = _DEPTH_SHARES if task == "depth" else _HARD_MOTION_SHARES if hard else _MOTION_SHARES
     while True:
-        kind = _LAYOUTS[rng.choice(len(_LAYOUTS), p=_DEPTH_SHARES if task == "depth" else _MOTION_SHARES)]
+        kind = _LAYOUTS[rng.choice(len(_LAYOUTS), p=shares)]
         layout = kind(rng, shape)
         view = render(layout.camera, layout.quads)
         if np.bincount(view.owner.ravel()).max() > 0.9 * view.owner.size and rng.random() < 0.9:
@@ -31,19 +33,25 @@ def make_sample(task: str, shape: tuple[int, int], seed: tuple[int, ...]) -> Sam
             colour = cv2.cvtColor(cv2.cvtColor(colour, cv2.COLOR_RGB2GRAY), cv2.COLOR_GRAY2RGB)
         image = views.expose(rng, colour, grain)
         if task == "depth":
-            sparse, target = _depth(rng, layout, view, outdoors=kind in (layouts.street, layouts.parked_street))
+            sparse, target = _depth(rng, layout, view, kind in (layouts.street, layouts.parked_street), hard)
+            if hard and rng.random() < 0.7:
+                image = views.mislead(rng, image)
         else:
             sparse, target = _motion(rng, layout, view, colour, grain, stereo=task == "scene_flow")
+            if hard:
+                sparse = _worsen(rng, image, sparse)
         if sparse[1].mean() > _MIN_POINTS_PER_PIXEL and target[1].mean() > 0.2:
             return Sample(image, sparse, target)
 
 
-def _depth(rng: Rng, layout: layouts.Layout, view: View, outdoors: bool) -> tuple[Field, Field]:
+def _depth(rng: Rng, layout: layouts.Layout, view: View, outdoors: bool, hard: bool) -> tuple[Field, Field]:
     view = depth_sensors.roughen(rng, view)
     if rng.random() > (0.95 if outdoors else 0.05):
         return depth_sensors.scattered(rng, view)
-    sparse, covered = depth_sensors.lidar(rng, layout.camera, view)
-    return sparse, depth_sensors.scanned_truth(rng, view, covered)
+    view = depth_sensors.swell(rng, view) if hard else view
+    sparse, covered = depth_sensors.lidar(rng, layout.camera, view, porous_share=0.3 if hard else 0.12)
+    truth = depth_sensors.scanned_truth(rng, view, covered)
+    return sparse, depth_sensors.without_fringes(rng, truth) if hard else truth
 
 
 def _motion(
@@ -64,6 +72,15 @@ def _motion(
     later_view = np.where(source >= 0, d1.ravel()[source], d0)
     measured = (_stereo(rng, *moment, grain) for moment in ((colour, d0), (later_colour, later_view)))
     return matching.add_disparities(*sparse, *measured), (np.dstack([flow, d0, d1]), valid & (d0 < 150))
+
+
+def _worsen(rng: Rng, image: np.ndarray, sparse: Field) -> Field:
+    flow, disparities, mask = sparse[0][..., :2], sparse[0][..., 2:], sparse[1]
+    if rng.random() < 0.6:
+        flow = add_slides(rng, image, flow)
+    if rng.random() < 0.2 and not disparities.size:
+        flow, mask = add_ghosts(rng, flow, mask)
+    return np.dstack([flow, disparities]), mask
 
 
 def _stereo(rng: Rng, colour: np.ndarray, disparity: np.ndarray, grain: float) -> np.ndarray:

@@ -84,3 +84,15 @@ def warp(colour: np.ndarray, flow: np.ndarray, source: np.ndarray) -> np.ndarray
     back = np.take(flow.reshape(-1, 2), source, axis=0)
     warped = cv2.remap(colour, x - back[..., 0], y - back[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     return np.where(source[..., None] >= 0, warped, colour[:, ::-1])
+
+
+def mislead(rng: Rng, image: np.ndarray) -> np.ndarray:
+    """Deep shade that hides depth edges, and bold marks where there are none."""
+    shape = image.shape[:2]
+    gain = np.exp(rng.uniform(0, 0.5) * fractal_noise(rng, shape, 24, 0.9))
+    for _ in range(rng.integers(0, 25)):
+        x, y = int(rng.integers(shape[1])), int(rng.integers(shape[0]))
+        gain[y : y + int(log_uniform(rng, 3, 60)), x : x + int(log_uniform(rng, 3, 200))] *= log_uniform(rng, 0.15, 2)
+    shade = np.clip(2 * smooth_noise(rng, shape, 90) - rng.uniform(0, 2.5), 0, 1)
+    gain = cv2.GaussianBlur(gain * (1 - 0.9 * shade), (0, 0), 0.9)
+    return expose(rng, image / np.float32(255) * gain[..., None] + 0.03, rng.uniform(0.5, 2.5))
