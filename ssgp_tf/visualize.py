@@ -12,7 +12,8 @@ class _DepthColours:
     """Near is red and far is blue, on a logarithmic scale."""
 
     def __init__(self, values: np.ndarray) -> None:
-        self.low, self.high = np.percentile(np.maximum(values, 1e-6), (0.5, 99.5)) * (1, 1.001)
+        positive = values[values > 0]  # the paper's model can go below zero
+        self.low, self.high = np.percentile(positive if positive.size else 1.0, (0.5, 99.5)) * (1, 1.001)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         share = np.log(np.maximum(values[..., 0], self.low) / self.low) / np.log(self.high / self.low)
