@@ -1,0 +1,67 @@
+"""Runs every Python block of the docs, among the files that they name."""
+
+import base64
+import json
+import re
+import shutil
+
+import keras
+import numpy as np
+import pytest
+import tensorflow as tf
+from PIL import Image
+
+from ssgp_tf import io
+from ssgp_tf.export.onnx_model import export_onnx
+from ssgp_tf.export.signatures import signatures
+from tests.support import ROOT, batch, frame
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCKS = {
+    f"{page.stem}-{index}": code
+    for page in PAGES
+    for index, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+}
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_example(name, tmp_path, monkeypatch, tiny_depth_model):
+    monkeypatch.chdir(tmp_path)
+    image, sparse, mask = frame("depth")
+    sparse = np.rint(sparse * 4) / 4
+    Image.fromarray(image).save("image.png")
+    io.write_field("depth.png", sparse, "depth")
+    (tmp_path / "matches.txt").write_text("3 4 5 6\n30 20 32 22\n")
+    (tmp_path / "runs/kitti_depth").mkdir(parents=True)
+    model = keras.models.load_model(shutil.copy(tiny_depth_model, "runs/kitti_depth/model.keras"))
+    if ".onnx" in BLOCKS[name]:
+        export_onnx(model, tmp_path / "depth.onnx")
+
+    scope = {}
+    exec(BLOCKS[name], scope)
+
+    if "body" in scope:
+        sent = json.loads(scope["body"])
+        inputs = sent["inputs"] | {"image_bytes": [base64.b64decode(x["b64"]) for x in sent["inputs"]["image_bytes"]]}
+        dense = signatures(model)[sent["signature_name"]](**{k: tf.constant(v) for k, v in inputs.items()})["dense"]
+    elif "request" in scope:
+        inputs = {key: tf.make_ndarray(proto) for key, proto in scope["request"].inputs.items()}
+        dense = signatures(model)[scope["request"].model_spec.signature_name](**inputs)["dense"]
+    elif "from_preset" in BLOCKS[name]:
+        (written,) = [*tmp_path.glob("dense.*"), *tmp_path.glob("flow.*")]
+        assert io.read_field(written, "depth" if written.stem == "dense" else "optical_flow")[1].all()
+        return
+    elif (dense := scope.get("dense")) is None:
+        assert scope["model"].count_params() > 0
+        return
+    np.testing.assert_allclose(dense, model(batch(image, sparse, mask))["dense"], atol=1e-3)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
