@@ -9,6 +9,7 @@ from absl import flags
 
 from ssgp_tf import console
 from ssgp_tf.errors import InputError, first_line
+from ssgp_tf.io.text import read_lines
 
 
 def run(
@@ -33,8 +34,6 @@ def parse(values: flags.FlagValues, arguments: list[str], shipped: Path | None =
 
 def _expand(arguments: list[str], shipped: Path | None, parents: tuple[Path, ...]) -> list[str]:
     """Inline flag files. absl's own reader knows neither shipped names nor byte-order marks."""
-    from ssgp_tf.io.text import read_lines
-
     expanded, rest = [], iter(arguments)
     for argument in rest:
         key, equals, value = argument.partition("=")
@@ -42,12 +41,21 @@ def _expand(arguments: list[str], shipped: Path | None, parents: tuple[Path, ...
             expanded.append(argument)
             continue
         path = _locate(Path(value if equals else next(rest, "")).expanduser(), shipped, parents)
-        lines = [line.strip() for line in read_lines(path)]
-        lines = [line for line in lines if line and not line.startswith(("#", "//"))]
-        if stray := next((line for line in lines if not line.startswith("-")), None):
-            raise InputError(f"{path}: {stray[:40]!r} is no flag; write one --name=value a line")
-        expanded += _expand(lines, shipped, (*parents, path.resolve()))
+        expanded += _expand(_read_flags(path), shipped, (*parents, path.resolve()))
     return expanded
+
+
+def _read_flags(path: Path) -> list[str]:
+    lines = [line.strip() for line in read_lines(path)]
+    lines = [line for line in lines if line and not line.startswith(("#", "//"))]
+    if not lines:
+        raise InputError(f"{path}: holds no flag")
+    for line in lines:
+        if not line.startswith("-"):
+            raise InputError(f"{path}: {line[:40]!r} is no flag; write one --name=value a line")
+        if any("\udc80" <= character <= "\udcff" for character in line):
+            raise InputError(f"{path}: {line[:40]!r} is not UTF-8; save the file as UTF-8")
+    return lines
 
 
 def _locate(name: Path, shipped: Path | None, parents: tuple[Path, ...]) -> Path:

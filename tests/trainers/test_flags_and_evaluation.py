@@ -43,6 +43,15 @@ def test_bad_flags_are_named(argument):
         settings(argument)
 
 
+@pytest.mark.parametrize(
+    ("content", "cause"), [(b"", "no flag"), (b"steps=3", "no flag"), (b"--records=\xe9", "UTF-8")]
+)
+def test_bad_flag_files_are_named(content, cause, tmp_path):
+    (tmp_path / "a.flags").write_bytes(content)
+    with pytest.raises(ssgp_tf.InputError, match=rf"a\.flags: .*{cause}"):
+        settings(f"--flagfile={tmp_path / 'a.flags'}")
+
+
 def test_schedules():
     assert [learning_rate("paper", 1, step, 1000) for step in (0, 99, 100, 999)] == pytest.approx([1, 1, 0.8, 0.8**9])
     assert [learning_rate("trapezoid", 1, step, 1000) for step in (0, 99, 400, 700)] == pytest.approx([0.01, 1, 1, 0.5])

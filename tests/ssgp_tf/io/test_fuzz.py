@@ -73,7 +73,7 @@ def test_cut_images(suffix, tmp_path):
 @pytest.mark.parametrize("delimiter", " ,;\t")
 def test_lists(delimiter, tmp_path):
     text = "x1 y1 x2 y2\n1 2 3.5 4\n5 1 2e0 -2\n3 3 4 4\n".replace(" ", delimiter).encode()
-    contents = [*mutants(text, b"0123456789.,;e-+ \t\n\"'#naif\xff\0", 500), *mutants(gzip.compress(text))]
+    contents = [*mutants(text, b"0123456789.,;e-+ \t\n\"'#naif\xff\0", 500), *mutants(gzip.compress(text, mtime=0))]
     for points in outcomes(tmp_path / "list.txt", contents, lambda p: io.read_points(p, "optical_flow", (6, 8))):
         assert np.isfinite(points.values).all()
         assert not points.values[~points.mask].any()

@@ -48,7 +48,7 @@ def read(content, tmp_path, task="optical_flow", shape=(6, 8)):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         ("größe\n" + CLEAN).encode("cp1252"),
-        gzip.compress(CLEAN.encode("utf-16")),
+        gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     ],
 )
 def test_forms_of_one_match_list(content, tmp_path):
@@ -89,7 +89,7 @@ def test_more_matches_than_opencv_takes(tmp_path):
         (",0,1,2,3\n0,1,2,3,4\n", "index"),
         ("nothing here\n", "no valid point"),
         (b"\x89PNG\0\0\0\0", "binary"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
     ],
 )
 def test_bad_lists_are_never_misread(content, cause, tmp_path):
