@@ -11,7 +11,7 @@ def result_panel(dense):
 def test_near_is_red_and_far_is_blue_even_beside_negative_depth():
     depth = np.tile(np.geomspace(2, 50, 480, dtype="f")[:, None], (100, 1, 1))
     depth[:10] = -5
-    near, far = result_panel(depth)[20, [40, 420]]
+    near, far = result_panel(depth)[60, [40, 420]]
     assert near[0] > 3 * near[2]
     assert far[2] > 2 * far[0]
 

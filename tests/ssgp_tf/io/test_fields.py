@@ -172,8 +172,10 @@ def test_real_files_agree_with_opencv(data):
     pfm = data / "flyingthings3d/disparity/UNKNOWN_SPLIT/A/0032/left/0006.pfm"
     rows = np.frombuffer(pfm.read_bytes()[-540 * 960 * 4 :], "<f4").reshape(540, 960)  # OpenCV rejects its header
     assert_array_equal(io.read_field(pfm, "depth")[0][..., 0], rows[::-1])
-    values, mask = io.read_field(data / "middlebury_stereo/MiddEval3/trainingQ/Motorcycle/disp0GT.pfm", "depth")
-    assert 7 < values[mask].min() < values.max() < 60  # not divided by the header's scale
+    pfm = data / "middlebury_stereo/MiddEval3/trainingQ/Motorcycle/disp0GT.pfm"
+    values, mask = io.read_field(pfm, "depth")
+    rows = np.frombuffer(pfm.read_bytes()[-mask.size * 4 :], "<f4").reshape(mask.shape)[::-1]
+    assert_array_equal(values[..., 0], np.where(np.isinf(rows), 0, rows))  # not divided by the header's scale
     values, mask = io.read_field(data / "kitti2015/training/flow_occ/000002_10.png", "scene_flow")
     d1 = cv2.imread(str(data / "kitti2015/training/disp_occ_1/000002_10.png"), -1)
     assert_array_equal(values[mask][:, 3], d1[mask] / 256)
