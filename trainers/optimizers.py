@@ -10,10 +10,10 @@ import numpy as np
 import tensorflow as tf
 
 from ssgp_tf.models.rgb_codec import is_image_layer
+from trainers.settings import Settings
 
 _BETA_1, _EPSILON = 0.9, 1e-7  # Adam's, as in Keras
 _MUON_MOMENTUM = 0.95
-_MUON_DECAY = 0.02
 _ADAM_STEP_SIZE = 0.2  # the root mean square of a typical Adam step, in learning rates
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)  # Jordan et al. 2024: five rounds bring singular values near 1
 _STATISTICS_DECAY = 0.98
@@ -60,8 +60,9 @@ class Muon(Adam):
     Keras's own Muon leaves all but 2-D weights to Adam. `dtype` is that of the orthogonalisation.
     """
 
-    def __init__(self, dtype: str = "float32") -> None:
+    def __init__(self, dtype: str, decay: float) -> None:
         super().__init__(beta_2=0.99)
+        self._decay = decay
         # Traced once for each shape, not for each kernel.
         self._orthogonal = tf.function(lambda matrix: _orthogonalize(matrix, dtype), autograph=False)
 
@@ -72,7 +73,7 @@ class Muon(Adam):
         if weight.ndim != 4:
             return super()._direction(gradient, weight, correction)
         step = self._orthogonal(_as_matrix(self._look_ahead(gradient, f"momentum/{weight.path}")))
-        return tf.reshape(step, weight.shape) + _MUON_DECAY * weight
+        return tf.reshape(step, weight.shape) + self._decay * weight
 
     def _look_ahead(self, gradient: tf.Tensor, slot: str) -> tf.Tensor:
         momentum = self.state[slot]
@@ -88,8 +89,8 @@ class WhitenedMuon(Muon):
     plain Muon steps, `image_rate` times as long.
     """
 
-    def __init__(self, dtype: str = "float32", image_rate: float = 0.15) -> None:
-        super().__init__(dtype)
+    def __init__(self, dtype: str, decay: float, image_rate: float = 0.15) -> None:
+        super().__init__(dtype, decay)
         self._image_rate, self._age = image_rate, 0
         self._filters: dict[str, tf.Variable] = {}
 
@@ -162,7 +163,8 @@ def _orthogonalize(matrix: tf.Tensor, dtype: str) -> tf.Tensor:
     return _ADAM_STEP_SIZE * matrix.shape[0] ** 0.5 * tf.cast(matrix, tf.float32)
 
 
-def make_optimizer(name: str, precision: str = "float32") -> Adam:
+def make_optimizer(name: str, precision: str = "float32", muon_decay: float = Settings.muon_decay) -> Adam:
     if name == "adam":
         return Adam()
-    return {"muon": Muon, "whitened": WhitenedMuon}[name]("bfloat16" if "bfloat16" in precision else "float32")
+    dtype = "bfloat16" if "bfloat16" in precision else "float32"
+    return {"muon": Muon, "whitened": WhitenedMuon}[name](dtype, muon_decay)

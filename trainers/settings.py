@@ -52,6 +52,7 @@ class Settings:
         choices=("adam", "muon", "whitened"),
     )
     learning_rate: float = _flag(1e-4, "Peak learning rate.")
+    muon_decay: float = _flag(0.02, "Muon's weight decay a step, in learning rates.")
     schedule: str = _flag(
         "paper", "x0.8 each tenth of the run, or warm up, hold, fall.", choices=("paper", "trapezoid")
     )

@@ -42,20 +42,22 @@ def build_light_model(task: str, widths: Sequence[int] = LIGHT_WIDTHS) -> keras.
     values, mask, limits = p.PointBlocks(name="linearize")([inputs["sparse"], inputs["mask"]])
     cells, looks = p.SumCells()([values, mask, detail, sites]), _conv(looks, widths[0], 1, "image_stem")
     cues = p.CellDifferences(BLOCK)([cells, sites, p.LevelPlanes(whole_frame=False)(cells)])
-    levels = _encode(_Level(BLOCK, _mix(looks, "down4", cues=cues), cells, sites), widths)
+    levels = _encode(_Level(BLOCK, _think(looks, cues, "down4"), cells, sites), widths)
     draft, drafted = _fill(levels[1:], "draft", thorough=False)
 
     if spec.is_motion:
         landing = p.LandingCues(DRAFT_STRIDE)([draft, levels[1].cells, levels[1].sites])
         drafted[0] = _mix(drafted[0], "review8", landing=landing)
     cues, misfit = p.PointCues()([values, mask, _double(draft, levels[0], True, "draft_planes"), sites])
-    features = _think(levels[0].features, cues, "review4", _from_coarser(drafted[0], levels[0], "review4"))
+    features = _mix(levels[0].features, "review4", _from_coarser(drafted[0], levels[0], "review4"), cues=cues)
+    features = features if spec.is_motion else _look_around(features, "review4")  # motion has no time for it
     cells = p.WeighCells()([cells, values, mask, sites, misfit, _controls(features, p.WeighCells.CONTROLS, "weigh")])
     levels = _encode_again(_Level(BLOCK, features, cells, sites), levels, drafted, draft)
-    # A match is rounded and noisy, so motion is better off without a fit to the smallest cells.
-    planes, final = _fill(levels, "final", thorough=True, fit_finest=not spec.is_motion)
+    planes, final = _fill(levels, "final", thorough=True, noisy=spec.is_motion)
 
     features = _mix(final[0], "head", looks=looks)
+    if not spec.is_motion:
+        features = _think(features, p.PlaneDifferences(BLOCK)([planes, cells, sites]), "head_second")
     dense = p.BlendPlanes()([planes, sites, detail, image, _controls(features, p.BlendPlanes.CONTROLS, "head_blend")])
     if not spec.is_motion:
         dense = p.TrustPoints()([dense, values, _pixel_scores(features, image, "head_keep")])
@@ -111,9 +113,12 @@ def _halve_cells(level: _Level, name: str) -> KerasTensor:
 
 
 def _fill(
-    levels: list[_Level], stage: str, thorough: bool, fit_finest: bool = True
+    levels: list[_Level], stage: str, thorough: bool, noisy: bool = False
 ) -> tuple[KerasTensor, list[KerasTensor]]:
-    """Coarse to fine. Returns the finest planes, and the features of each level."""
+    """Coarse to fine. Returns the finest planes, and the features of each level.
+
+    `noisy` points, such as matches, are better off without a fit to the smallest cells.
+    """
     planes = p.LevelPlanes(whole_frame=True)(levels[-1].cells)
     history: list[KerasTensor] = []
     for level in reversed(levels):
@@ -121,15 +126,16 @@ def _fill(
         coarser = [_from_coarser(history[0], level, name)] if history else []
         planes = _double(planes, level, True) if history else planes
         features = _think(features, p.PlaneDifferences(stride)([planes, cells, sites]), name, *coarser)
-        if thorough and history:  # at this dilation, the neighbours are the coarser level's
-            planes = p.SpreadPlanes(2)([planes, sites, _controls(features, p.SpreadPlanes.CONTROLS, f"{name}_far")])
-        if fit_finest or stride > BLOCK:
-            planes = p.FitPlanes(stride)(
-                [planes, cells, sites, _controls(features, p.FitPlanes.CONTROLS, f"{name}_fit")]
-            )
-        if thorough and history and stride > BLOCK:
-            features = _think(features, p.PlaneDifferences(stride)([planes, cells, sites]), f"{name}_second")
-            planes = p.SpreadPlanes(1)([planes, sites, _controls(features, p.SpreadPlanes.CONTROLS, f"{name}_near")])
+        detailed = stride > BLOCK or not noisy
+        if thorough and history:
+            planes = _spread(p.SpreadPlanes(1, corners=detailed), planes, sites, features, f"{name}_near")
+        if detailed:
+            controls = _controls(features, p.FitPlanes.CONTROLS, f"{name}_fit")
+            planes = p.FitPlanes(stride)([planes, cells, sites, controls])
+        if history and level is not levels[0]:
+            if thorough:
+                features = _think(features, p.PlaneDifferences(stride)([planes, cells, sites]), f"{name}_second")
+            planes = _spread(p.SpreadPlanes(2, corners=False), planes, sites, features, f"{name}_far")
         if thorough and history:
             count = p.BendPlanes.CONTROLS + plane_width(planes.shape)
             planes = p.BendPlanes(stride)([planes, sites, _controls(features, count, f"{name}_bend", spread=0)])
@@ -137,10 +143,19 @@ def _fill(
     return planes, history
 
 
+def _spread(
+    layer: p.SpreadPlanes, planes: KerasTensor, sites: KerasTensor, features: KerasTensor, name: str
+) -> KerasTensor:
+    return layer([planes, sites, _controls(features, layer.controls, name)])
+
+
 def _think(features: KerasTensor, cues: KerasTensor, name: str, *others: KerasTensor) -> KerasTensor:
-    mixed = _mix(features, name, *others, cues=cues)
-    change = _linear(mixed, features.shape[-1], 3, f"{name}_conv")
-    return keras.layers.ReLU()(keras.layers.Add()([change, mixed]))
+    return _look_around(_mix(features, name, *others, cues=cues), name)
+
+
+def _look_around(features: KerasTensor, name: str) -> KerasTensor:
+    """The ReLU comes before the sum: after it, it could die whole and cut off every later layer."""
+    return keras.layers.Add()([_conv(features, features.shape[-1], 3, f"{name}_conv", gain=0.5), features])
 
 
 def _mix(features: KerasTensor, name: str, *others: KerasTensor, **cues: KerasTensor) -> KerasTensor:
@@ -159,8 +174,8 @@ def _double(x: KerasTensor, level: _Level, planes: bool, name: str | None = None
     return p.Double(planes, name=name)([x] if level.stride < MULTIPLE else [x, level.features])
 
 
-def _conv(x: KerasTensor, width: int, size: int, name: str) -> KerasTensor:
-    start = keras.initializers.VarianceScaling(1.5)
+def _conv(x: KerasTensor, width: int, size: int, name: str, gain: float = 1.5) -> KerasTensor:
+    start = keras.initializers.VarianceScaling(gain)
     return keras.layers.Conv2D(width, size, 1, "same", activation="relu", kernel_initializer=start, name=name)(x)
 
 

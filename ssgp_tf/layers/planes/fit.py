@@ -21,15 +21,17 @@ class FitPlanes(g.StridedLayer):
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
         plane, cell, site = g.split_planes(inputs[0]), g.centroids(inputs[1]), g.split_sites(inputs[2])
-        steering, firmness = tf.split(g.first(inputs[3]), [self.CONTROLS - 3, 3], axis=1)
-        keep_height, keep_slope, distrust = tf.split(g.bounded_exp(2 * firmness), 3, axis=1)
+        steering, firmness, distrust = tf.split(g.first(inputs[3]), [self.CONTROLS - 3, 2, 1], axis=1)
+        keep_height, keep_slope = tf.split(g.bounded_exp(2 * firmness), 2, axis=1)
         guide, height, width = g.Guide(steering, site.colour, cell.colour), plane.at(site.x, site.y), plane.a.shape[1]
         around = g.window(g.join(guide.merit * cell.weight, guide.offered, cell.x, cell.y, cell.values), g.SQUARE)
         around += -g.join(0 * site.x, guide.own, site.x, site.y, height)  # a difference would negate nine gradients
         merits, colours, dx, dy, residual = tf.split(around, [1, g.COLOURS, 1, 1, width], axis=2)
         residual -= plane.b * dx + plane.c * dy
-        misfit = tf.reduce_sum(tf.square(tf.stop_gradient(residual)), axis=2, keepdims=True)
-        weight = guide.kernel(colours, merits) / (1 + misfit * (distrust * _misfit_cost(height)))
+        misfit = tf.reduce_sum(tf.square(g.in_steps(tf.stop_gradient(residual), height)), axis=2, keepdims=True)
+        # A power law: with neutral controls, a centroid three small steps off the plane counts about half.
+        cost = 0.5 * tf.nn.softplus(distrust) * tf.math.log(1 + misfit)
+        weight = guide.kernel(colours, merits, cost)
 
         # The rest of the unit weight lies on the old plane, at the cell's centre.
         share = g.total(weight)
@@ -53,8 +55,3 @@ class FitPlanes(g.StridedLayer):
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return shapes[0]
-
-
-def _misfit_cost(height: tf.Tensor) -> tf.Tensor:
-    """With neutral controls, a centroid three small steps off the plane counts about half."""
-    return (0.3 / g.small_step(height)) ** 2

@@ -170,11 +170,12 @@ class Guide:
         self._liking, merit, embedding, self._sharpness = tf.split(controls, sizes, axis=1)
         self.merit, self.own, self.offered = bounded_exp(merit), own + embedding, offered + embedding
 
-    def kernel(self, colours: tf.Tensor, merits: tf.Tensor) -> tf.Tensor:
-        """[N,B,1,h,w], from the windows of `offered` less `own`, and of `merit`."""
+    def kernel(self, colours: tf.Tensor, merits: tf.Tensor, cost: tf.Tensor | None = None) -> tf.Tensor:
+        """[N,B,1,h,w], from the windows of `offered` less `own`, and of `merit`. `cost` lowers the logits."""
         distance = tf.reduce_sum(tf.abs(colours), axis=2, keepdims=True)
         liking = tf.expand_dims(tf.transpose(self._liking, (1, 0, 2, 3)), 2)
-        return bounded_exp(liking - tf.square(self._sharpness + 1) * distance) * merits
+        logits = liking - tf.nn.softplus(self._sharpness) * distance
+        return bounded_exp(logits if cost is None else logits - cost) * merits
 
 
 def in_steps(difference: tf.Tensor, values: tf.Tensor) -> tf.Tensor:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import tensorflow as tf
 
 from ssgp_tf.layers.base import ConfiguredLayer, Float32Layer, Shape, register
@@ -11,25 +12,31 @@ from ssgp_tf.layers.windows import crop_like
 
 @register
 class SpreadPlanes(Float32Layer):
-    """[planes, sites, controls] -> planes, each blended with four neighbours by a normalised, guided kernel."""
+    """[planes, sites, controls] -> planes, each blended with its neighbours by a normalised, guided kernel."""
 
-    CONTROLS = len(g.CROSS) + g.KERNEL_CONTROLS
-    settings = ("dilation",)
+    settings = ("dilation", "corners")
 
-    def __init__(self, dilation: int, **kwargs: Any) -> None:
+    def __init__(self, dilation: int, corners: bool, **kwargs: Any) -> None:
+        """With `corners` a plane has eight neighbours, else four."""
         super().__init__(**kwargs)
-        self.dilation = dilation
+        self.dilation, self.corners = dilation, corners
+
+    @property
+    def offsets(self) -> tuple[tuple[int, int], ...]:
+        return g.SQUARE if self.corners else g.CROSS
+
+    @property
+    def controls(self) -> int:
+        return len(self.offsets) + g.KERNEL_CONTROLS
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
         planes, own = inputs[0], g.split_sites(inputs[1]).colour
         offered, coefficients = tf.split(planes, [g.COLOURS, planes.shape[1] - g.COLOURS], axis=1)
         # A plane starts out trusting itself most.
-        start = tf.constant(
-            [2.0 * (index == g.CROSS.index((0, 0))) for index in range(self.CONTROLS)], shape=(self.CONTROLS, 1, 1)
-        )
-        guide = g.Guide(g.first(inputs[2]) + start, own, offered)
+        start = 2 * np.eye(self.controls, dtype=np.float32)[self.offsets.index((0, 0))]
+        guide = g.Guide(g.first(inputs[2]) + start[:, None, None], own, offered)
         colours, merits, around = (
-            g.window(x, g.CROSS, self.dilation) for x in (guide.offered, guide.merit, coefficients)
+            g.window(x, self.offsets, self.dilation) for x in (guide.offered, guide.merit, coefficients)
         )
         colours += -guide.own
         kernel = guide.kernel(colours, merits)

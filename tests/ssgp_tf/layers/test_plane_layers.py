@@ -63,22 +63,23 @@ def test_fit_is_ridge_regression_on_the_nine_centroids():
         assert_allclose(fitted[0, 3:, row, column], np.ravel([a - b * centre[0] - c * centre[1], b, c]), atol=1e-4)
 
 
-@pytest.mark.parametrize("dilation", [1, 2])
-def test_spreading_blends_by_liking_merit_and_colour(dilation):
+@pytest.mark.parametrize("dilation, corners", [(1, False), (2, False), (1, True)])
+def test_spreading_blends_by_liking_merit_and_colour(dilation, corners):
+    offsets = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if corners or not i * j]
     given, colour, controls = (
         random(9, ROWS, COLUMNS),
         random(3, ROWS, COLUMNS, seed=1),
-        random(ROWS, COLUMNS, 10, seed=2),
+        random(ROWS, COLUMNS, len(offsets) + 5, seed=2),
     )
-    out = planes.SpreadPlanes(dilation)([given[None], sites(colour), controls[None]]).numpy()[0]
+    out = planes.SpreadPlanes(dilation, corners)([given[None], sites(colour), controls[None]]).numpy()[0]
     for y, x in np.ndindex(ROWS, COLUMNS):
         total, weights, own = 0, 0, controls[y, x]
-        for k, (i, j) in enumerate(((-1, 0), (0, -1), (0, 0), (0, 1), (1, 0))):
+        for k, (i, j) in enumerate(offsets):
             v, u = y + i * dilation, x + j * dilation
             if 0 <= v < ROWS and 0 <= u < COLUMNS:
-                distance = np.abs(given[:3, v, u] + controls[v, u, 6:9] - colour[:, y, x] - own[6:9]).sum()
-                logit = max(own[k] + 2 * (k == 2) - (own[9] + 1) ** 2 * distance, -20)
-                weight = np.exp(logit + controls[v, u, 5])
+                distance = np.abs(given[:3, v, u] + controls[v, u, -4:-1] - colour[:, y, x] - own[-4:-1]).sum()
+                logit = max(own[k] + 2 * (i == j == 0) - np.log1p(np.exp(own[-1])) * distance, -20)
+                weight = np.exp(logit + controls[v, u, -5])
                 total, weights = total + weight * given[3:, v, u], weights + weight
         assert_allclose(out[3:, y, x], total / weights, atol=1e-4)
 
