@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -31,7 +32,8 @@ def accuracy() -> None:
         }
         print_heading(name.replace("_", " "), "frames", *models, "best classical")
         for row, cases in rows_of(task):
-            ours = (score(task, cases, partial(fill, model)) for model in models.values())
+            matched = [replace(case, points=_points(case)) for case in cases]
+            ours = (score(task, matched, partial(fill, model)) for model in models.values())
             print_row(row, len(cases), *(spelled(figures) for figures in ours), _best_peers(task, cases))
 
 

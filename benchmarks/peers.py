@@ -7,9 +7,9 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ssgp_tf import baselines
 from ssgp_tf.matching.stereo import FAST_RANGE, match_stereo
 from ssgp_tf.matching.warping import follow, grey
-from trainers import baselines
 
 Fill = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # image, sparse, mask -> dense
 

@@ -12,6 +12,7 @@ from ssgp_tf import io
 from ssgp_tf.matching import fast
 from ssgp_tf.matching.stereo import FAST_RANGE, add_disparities, match_stereo
 from ssgp_tf.matching.warping import Matches, grey
+from ssgp_tf.sensors.points import random_subset
 
 MATCH_LIMIT = 32766  # OpenCV's interpolators refuse more
 _NYU_FRAME = np.s_[12:-12, 16:-16]  # less its white border
@@ -31,9 +32,7 @@ Cases = Callable[[Path], Iterator[Case]]
 
 
 def thinned(points: Matches, count: int) -> Matches:
-    kept = np.zeros_like(points[1])
-    kept.flat[np.random.default_rng(0).permutation(np.flatnonzero(points[1]))[:count]] = True
-    return points[0], kept
+    return points[0], random_subset(points[1], count, np.random.default_rng(0))
 
 
 def lidar(data: Path) -> Iterator[Case]:

@@ -5,7 +5,7 @@ import math
 import os
 from pathlib import Path
 
-_CGROUP = Path("/sys/fs/cgroup")
+_CGROUP, _PROCESSOR = Path("/sys/fs/cgroup"), Path("/proc/cpuinfo")
 
 
 def usable_cores() -> int:
@@ -19,3 +19,11 @@ def usable_cores() -> int:
     if granted.isdecimal():
         limits.append(int(granted))
     return min(limit for limit in limits if limit > 0)
+
+
+def has_bfloat16() -> bool:
+    """Whether the processor is known to compute in it. Where it is emulated, it is slower than float32."""
+    try:
+        return "avx512_bf16" in _PROCESSOR.read_text().split()
+    except OSError:
+        return False

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from ssgp_tf import atomic
 from ssgp_tf.inference.interpolator import Interpolator
+from ssgp_tf.sensors.points import random_subset
 from ssgp_tf.tasks import Task
 from tfrecords.pipeline import Records
 from trainers.scoring import Disturb, Report, fill
@@ -31,10 +32,7 @@ def add_noise(
 def thin(
     per_cent: float, sparse: np.ndarray, mask: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    points = rng.permutation(np.flatnonzero(mask))
-    kept = np.zeros(mask.size, bool)
-    kept[points[: max(1, round(len(points) * per_cent / 100))]] = True
-    return sparse, kept.reshape(mask.shape)
+    return sparse, random_subset(mask, max(1, round(mask.sum() * per_cent / 100)), rng)
 
 
 def study(interpolator: Interpolator, records: Records, split: str) -> Curves:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ssgp_tf.baselines import BASELINES
 from ssgp_tf.inference.interpolator import Interpolator
 from ssgp_tf.metrics import Scores
 from ssgp_tf.sensors.points import measured
 from ssgp_tf.tasks import Task
 from tfrecords.pipeline import Records
-from trainers.baselines import BASELINES
 
 BORDER_PX = 10
 

@@ -14,7 +14,7 @@ from ssgp_tf.models.config import PAPER_WIDTHS, SWITCHES, Config
 from ssgp_tf.models.inputs import identity_of, with_preset
 from ssgp_tf.models.light import LIGHT_WIDTHS, build_light_model
 from ssgp_tf.models.paper import build_model
-from ssgp_tf.models.rgb_codec import is_image_layer
+from ssgp_tf.models.precision import with_precision
 from ssgp_tf.models.store import load_model
 from ssgp_tf.models.transfer import for_other_motion
 from ssgp_tf.tasks import get_task
@@ -79,18 +79,8 @@ def _untrained_paper_model(
 
 def training_copy(model: keras.Model, precision: str) -> keras.Model:
     """The same model in the current strategy's scope, computing in `precision`."""
-    spare_values = precision == "image_bfloat16" and identity_of(model).architecture == "paper"
-
-    def convert(layer: keras.layers.Layer) -> keras.layers.Layer:
-        config = layer.get_config()
-        is_output = isinstance(layer, keras.layers.Activation)  # the confidence
-        if not is_output and (is_image_layer(layer.name) or not spare_values):
-            config["dtype"] = precision.replace("image_", "mixed_")
-        clone = type(layer).from_config(config)
-        if isinstance(clone, SparseSpatialPropagation) and not tf.config.get_visible_devices("GPU"):
-            clone.training_numerator = propagate_fused
-        return clone
-
-    copy = keras.models.clone_model(model, clone_function=convert)
-    copy.set_weights(model.get_weights())
+    copy = with_precision(model, precision)
+    for layer in copy.layers:
+        if isinstance(layer, SparseSpatialPropagation) and not tf.config.get_visible_devices("GPU"):
+            layer.training_numerator = propagate_fused
     return copy

@@ -4,9 +4,8 @@ from argparse import Namespace
 
 import numpy as np
 import skimage.data
-from scipy import ndimage
 
-from ssgp_tf import atomic, visualize
+from ssgp_tf import atomic, baselines, visualize
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.images import write_image
 from ssgp_tf.metrics import Scores
@@ -30,9 +29,8 @@ def run(arguments: Namespace) -> None:
     from ssgp_tf.inference.interpolator import Interpolator
 
     result = Interpolator.from_preset("depth").predict(image, sparse, mask)
-    nearest = sparse[tuple(ndimage.distance_transform_edt(~mask, return_distances=False, return_indices=True))]
     errors = {}
-    for name, dense in (("SSGP preset", result.dense), ("nearest neighbour", nearest)):
+    for name, dense in (("SSGP preset", result.dense), ("nearest neighbour", baselines.nearest(sparse, mask))):
         scores = Scores(get_task("depth"))
         scores.add(dense, truth, valid)
         caption = "{}: RMSE {rmse:.0f} mm, MAE {mae:.0f} mm".format(name, **scores.result())

@@ -1,6 +1,7 @@
 """NumPy in, NumPy out."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from ssgp_tf import presets
 from ssgp_tf.inference import locate
 from ssgp_tf.inference.arguments import sparse_map
 from ssgp_tf.inference.backend import Backend, Maps, open_backend
+from ssgp_tf.inference.scaling import run_at_working_scale
 from ssgp_tf.inference.tiling import run_tiled
 from ssgp_tf.sensors.pictures import as_rgb
 from ssgp_tf.tasks import get_task
@@ -88,7 +90,10 @@ class Interpolator:
         """
         image = as_rgb(np.asarray(image), "image")
         sparse, mask = sparse_map(sparse, mask, get_task(self.task), image.shape)
-        maps = run_tiled(self._run, image, sparse, mask, _PIXELS_A_PASS[self.architecture])
+        run = partial(run_tiled, self._run, max_pixels=_PIXELS_A_PASS[self.architecture])
+        # A model that was trained on someone's own frames knows their scale.
+        is_preset = bool(self._backend.identity.preset)
+        maps = run_at_working_scale(run, image, sparse, mask) if is_preset else run(image, sparse, mask)
         if keep_measured:
             maps["dense"] = np.where(mask[..., None], sparse, maps["dense"])
         return Prediction(maps["dense"], maps.get("confidence"))

@@ -11,9 +11,10 @@ import tensorflow as tf
 from ssgp_tf import identity
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.inference.backend import Maps
-from ssgp_tf.machine import usable_cores
+from ssgp_tf.machine import has_bfloat16, usable_cores
 from ssgp_tf.models import tracing
 from ssgp_tf.models.inputs import identity_of
+from ssgp_tf.models.precision import with_precision
 from ssgp_tf.models.store import load_model
 
 
@@ -41,7 +42,7 @@ def from_path(path: Path, threads: int | None) -> TensorFlowBackend:
         except RuntimeError:
             warnings.warn(f"threads={threads} is not applied: TensorFlow is running already", stacklevel=2)
     if path.is_file():
-        return from_model(load_model(path))
+        return _from_keras_file(path)
     try:
         loaded = tf.saved_model.load(str(path))
         signature, note = loaded.signatures["serving_default"], path / identity.SAVED_MODEL_FILE
@@ -53,3 +54,14 @@ def from_path(path: Path, threads: int | None) -> TensorFlowBackend:
     except Exception as error:  # protobuf and the checkpoint reader raise many kinds
         raise InputError(f"{path}: damaged, or not an SSGP SavedModel ({first_line(error)})") from None
     return TensorFlowBackend(signature, stated, loaded)
+
+
+def _from_keras_file(path: Path) -> TensorFlowBackend:
+    model = load_model(path)
+    stated, on_cpu = identity_of(model), not tf.config.get_visible_devices("GPU")
+    # Only of the shipped weights is it known that the rounding costs nothing.
+    if not (stated.preset and stated.architecture == "paper" and on_cpu and has_bfloat16()):
+        return from_model(model)
+    backend = from_model(with_precision(model, "image_bfloat16"))
+    backend.device += ", image branch in bfloat16"
+    return backend

@@ -2,14 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Callable
 
 import cv2
 import numpy as np
 
 from ssgp_tf.inference.backend import Maps
-
-Run = Callable[[np.ndarray, np.ndarray, np.ndarray], Maps]
+from ssgp_tf.inference.scaling import Run, run_shrunk, shrunk_places
 
 _OVERLAP = 128
 
@@ -44,19 +42,13 @@ def _seed_holes(
     run: Run, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray, max_pixels: int, block: int
 ) -> tuple[np.ndarray, np.ndarray, Maps]:
     """A tile may hold no point, so put a small overview's values into holes wider than the overlap."""
-    factor = math.ceil(math.sqrt(mask.size / max_pixels))
-    small = tuple(-(-size // factor) for size in mask.shape)
+    overview = run_shrunk(run, image, sparse, mask, math.ceil(math.sqrt(mask.size / max_pixels)))
     rows, columns = np.nonzero(mask)
-    small_sparse, small_mask = np.zeros((*small, sparse.shape[2]), np.float32), np.zeros(small, bool)
-    small_sparse[rows // factor, columns // factor] = sparse[rows, columns]  # one point a cell, never a blend
-    small_mask[rows // factor, columns // factor] = True
-    overview = run(cv2.resize(image, small[::-1], interpolation=cv2.INTER_AREA), small_sparse, small_mask)
-
     occupied = np.zeros([-(-size // block) for size in mask.shape], np.uint8)
     occupied[rows // block, columns // block] = 1
     y, x = (block * index for index in np.nonzero(cv2.dilate(occupied, np.ones((3, 3), np.uint8)) == 0))
     sparse, mask = sparse.copy(), mask.copy()
-    sparse[y, x], mask[y, x] = overview["dense"][y // factor, x // factor], True
+    sparse[y, x], mask[y, x] = overview["dense"][shrunk_places((y, x), mask.shape, overview["dense"].shape)], True
     return sparse, mask, overview
 
 

@@ -43,6 +43,13 @@ def measured(values: np.ndarray, task: Task) -> np.ndarray:
     return np.logical_and.reduce(checks)
 
 
+def random_subset(mask: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The mask of at most `count` of the points."""
+    kept = np.zeros_like(mask)
+    kept.flat[rng.permutation(np.flatnonzero(mask))[:count]] = True
+    return kept
+
+
 def doubt_about_zeros(values: np.ndarray, mask: np.ndarray) -> str | None:
     """Zero is a valid motion, but a map without holes that is mostly zero likely means "missing"."""
     if mask.all() and 0 < np.count_nonzero(values) < values.size / 2:

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 import ssgp_tf
+from ssgp_tf import baselines
 from tests.support import ROOT, build, call, tiny_model
 from tests.tfrecords.test_datasets import TEXTURE, kitti_tree, put
 from tfrecords.build import define_flags as build_flags
 from tfrecords.command import parse
 from tfrecords.datasets import DATASETS
 from tfrecords.pipeline import Records
-from trainers import baselines, evaluate, robustness, table1
+from trainers import evaluate, robustness, table1
 from trainers.schedule import learning_rate
 from trainers.settings import SHIPPED_FLAGS, define_flags, from_flags
 

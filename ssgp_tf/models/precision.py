@@ -1,0 +1,22 @@
+"""The same weights, computing in fewer bits."""
+
+import keras
+
+from ssgp_tf.models.inputs import identity_of
+from ssgp_tf.models.rgb_codec import is_image_layer
+
+
+def with_precision(model: keras.Model, precision: str) -> keras.Model:
+    """A copy in a Keras policy, or in `image_bfloat16`, which spares the value path of the paper's network."""
+    spare_values = precision == "image_bfloat16" and identity_of(model).architecture == "paper"
+
+    def convert(layer: keras.layers.Layer) -> keras.layers.Layer:
+        config = layer.get_config()
+        is_output = isinstance(layer, keras.layers.Activation)  # the confidence
+        if not is_output and (is_image_layer(layer.name) or not spare_values):
+            config["dtype"] = precision.replace("image_", "mixed_")
+        return type(layer).from_config(config)
+
+    copy = keras.models.clone_model(model, clone_function=convert)
+    copy.set_weights(model.get_weights())
+    return copy
