@@ -27,7 +27,7 @@ def attempt(rng: Rng, shape: tuple[int, int]) -> Sample | None:
         return None
     colour = shading.illuminate(rng, layout.camera, view, outdoors)
     image = shading.Lens(rng, colour).shoot(colour)
-    if outdoors and rng.random() < 0.25:
+    if outdoors and rng.random() < 0.35:
         image = views.mislead(rng, image)
     if rng.random() < (0.96 if outdoors else 0.02):
         scan, (merged, valid) = _scan(rng, layout, view)
@@ -58,9 +58,17 @@ def _scan(rng: Rng, layout: layouts.Layout, view: View) -> tuple[Field, Field]:
         _, valid = depth_sensors.without_fringes(rng, truth)
     if rng.random() < 0.6 and mask.mean() > 0.03:  # what no scan reaches has no truth either
         valid = valid & (cv2.dilate(mask.astype(np.uint8), np.ones((13, 25), np.uint8)) > 0)
-    merged = view.depth + (np.maximum(scattered(), 0.8 * view.depth) - view.depth) * 0.4
+    merged = _merged(rng, view.depth) * (0.6 + 0.4 * np.maximum(scattered() / view.depth, 0.8))
     own = mask & (np.abs(sparse[..., 0] / view.depth - 1) < 0.04)
     return (sparse, mask), (np.where(own, sparse[..., 0], merged)[..., None], valid)
+
+
+def _merged(rng: Rng, depth: np.ndarray) -> np.ndarray:
+    """The scans' poses are about a pixel off. Where two points meet, the nearer stays; none shows through a thing."""
+    spread = rng.uniform(0.5, 1.2)
+    first, second = (displace(depth, spread * rng.standard_normal((*depth.shape, 2), np.float32)) for _ in range(2))
+    merged = np.where(rng.random(depth.shape) < 0.6, np.minimum(first, second), first)
+    return np.where(merged > 1.1 * depth, depth, merged)
 
 
 def _grazing(depth: np.ndarray) -> np.ndarray:
