@@ -11,23 +11,26 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.support import ROOT, batch, build, succeeds
 from tfrecords.pipeline import Records
 
-V1 = ROOT / "tests/stored/v1"
+
+@pytest.fixture(scope="module", params=["v1", "v2"])
+def stored(request):
+    return ROOT / "tests/stored" / request.param
 
 
 @pytest.fixture(scope="module")
-def expected():
-    with np.load(V1 / "expected.npz") as arrays:
+def expected(stored):
+    with np.load(stored / "expected.npz") as arrays:
         return dict(arrays)
 
 
-def test_records(expected):
-    ((_, frame),) = Records(V1 / "records").frames("train")
+def test_records(stored, expected):
+    ((_, frame),) = Records(stored / "records").frames("train")
     for key, array in frame.items():
         assert_array_equal(array, expected[key])
 
 
 def test_building_again_continues_a_folder_in_its_own_format(tmp_path):
-    folder = shutil.copytree(V1 / "journalled_records", tmp_path / "r")
+    folder = shutil.copytree(ROOT / "tests/stored/v1/journalled_records", tmp_path / "r")
     before = {path: path.stat().st_ino for path in folder.glob("*.tfrecord")}
     records = build("synthetic", folder, task="depth", count=3, height=32, width=32, shard_size=1, val_fraction=0)
     assert (records.manifest.format_version, len(list(records.frames("train"))), len(before)) == (1, 3, 2)
@@ -35,14 +38,14 @@ def test_building_again_continues_a_folder_in_its_own_format(tmp_path):
 
 
 @pytest.mark.parametrize(("file", "key"), [("run/start.keras", "paper"), ("light.keras", "light")])
-def test_models(file, key, expected):
+def test_models(file, key, stored, expected):
     inputs = batch(expected["image"], expected["sparse"], expected["mask"][..., 0])
-    assert_allclose(keras.models.load_model(V1 / file)(inputs)["dense"][0], expected[key], rtol=1e-3)
+    assert_allclose(keras.models.load_model(stored / file)(inputs)["dense"][0], expected[key], rtol=1e-3)
 
 
 @pytest.mark.slow
-def test_a_run_resumes(tmp_path):
-    shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
+def test_a_run_resumes(stored, tmp_path):
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     result = succeeds("-m", "trainers.finetune", "--flagfile=run/run.flags", "--steps=9", "--stop_at=3", cwd=tmp_path)
     assert "resuming at step 2" in result.stdout
     with np.load(tmp_path / "run/checkpoint.npz") as checkpoint:
