@@ -8,7 +8,7 @@ from pathlib import Path
 import tensorflow as tf
 
 from ssgp_tf.errors import InputError, first_line
-from ssgp_tf.machine import usable_cores
+from ssgp_tf.machine import has_bfloat16, usable_cores
 
 _PCI_DEVICES = Path("/sys/bus/pci/devices")
 _THREADS = "TF_NUM_INTRAOP_THREADS"
@@ -33,9 +33,17 @@ def make_strategy(cpu_devices: int, threads: int) -> tf.distribute.Strategy:
     return tf.distribute.MirroredStrategy([f"CPU:{index}" for index in range(cpu_devices)] or None)
 
 
+def usable_precision(precision: str, strategy: tf.distribute.Strategy) -> str:
+    """float32 in place of a bfloat16 that the processor would only emulate."""
+    return "float32" if "bfloat16" in precision and not (_on_gpus(strategy) or has_bfloat16()) else precision
+
+
+def _on_gpus(strategy: tf.distribute.Strategy) -> bool:
+    return any("GPU" in device for device in strategy.extended.worker_devices)
+
+
 def describe(strategy: tf.distribute.Strategy) -> str:
-    gpus = tf.config.list_physical_devices("GPU")
-    on_gpus = any("GPU" in device for device in strategy.extended.worker_devices)
+    gpus, on_gpus = tf.config.list_physical_devices("GPU"), _on_gpus(strategy)
     names = [tf.config.experimental.get_device_details(gpu).get("device_name", "GPU") for gpu in gpus if on_gpus]
     cores = tf.config.threading.get_intra_op_parallelism_threads() or os.environ.get(_THREADS) or usable_cores()
     return f"{strategy.num_replicas_in_sync} device(s): {', '.join(names) or f'CPU with {cores} thread(s)'}"

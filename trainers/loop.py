@@ -39,9 +39,10 @@ class _Trainer:
         self.settings, self.run, self.strategy = settings, run, strategy
         self.records = Records(settings.records_path)
         self.twin, self.origin = initial_model(settings, self.records.task.name, run.start)
+        self.precision = devices.usable_precision(settings.precision, strategy)
         with strategy.scope():
-            self.model = training_copy(self.twin, settings.precision)
-        self.optimizer = optimizers.make_optimizer(settings.optimizer, settings.precision, settings.muon_decay)
+            self.model = training_copy(self.twin, self.precision)
+        self.optimizer = optimizers.make_optimizer(settings.optimizer, self.precision, settings.muon_decay)
         self.optimizer.build(self.model.trainable_variables)
         self.state = {f"weight/{weight.path}": weight for weight in self.model.weights} | self.optimizer.state
         self.progress = checkpoint.Progress()
@@ -77,6 +78,8 @@ class _Trainer:
         )
         if self.origin:
             print(f"weights: {self.origin}")
+        if self.precision != self.settings.precision:
+            print(f"computing in {self.precision}: this processor has no bfloat16")
         if not self.settings.cpu_devices and (advice := devices.unused_gpu_advice()):
             console.warn(advice)
 

@@ -8,7 +8,7 @@ import shutil
 import pytest
 import tensorflow as tf
 
-from ssgp_tf import InputError
+from ssgp_tf import InputError, machine
 from tests import support
 from tests.trainers.test_training import make_step
 from tfrecords.pipeline import Records
@@ -92,3 +92,18 @@ def test_another_keras_backend(tiny_depth_model, tmp_path):
     flags = support.as_flags(model=tiny_depth_model, output=tmp_path / "served")
     support.succeeds("-m", "ssgp_tf", "export", *flags, env={"KERAS_BACKEND": "jax"})
     assert (tmp_path / "served/1/saved_model.pb").exists()
+
+
+@pytest.mark.parametrize(
+    ("asked", "features", "used"),
+    [
+        ("mixed_bfloat16", "avx2 avx512_bf16", "mixed_bfloat16"),
+        ("mixed_bfloat16", "avx2 avx512f", "float32"),
+        ("image_bfloat16", "avx2", "float32"),
+        ("mixed_float16", "avx2", "mixed_float16"),
+    ],
+)
+def test_bfloat16_is_never_emulated(asked, features, used, tmp_path, monkeypatch):
+    (tmp_path / "cpuinfo").write_text(f"flags\t\t: fpu {features}\n")
+    monkeypatch.setattr(machine, "_PROCESSOR", tmp_path / "cpuinfo")
+    assert devices.usable_precision(asked, tf.distribute.OneDeviceStrategy("CPU:0")) == used
