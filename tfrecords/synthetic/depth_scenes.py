@@ -49,16 +49,17 @@ def _scan(rng: Rng, layout: layouts.Layout, view: View) -> tuple[Field, Field]:
     spread = np.maximum(rough.astype(np.float32)[view.owner], _grazing(view.depth) * log_uniform(rng, 0.1, 0.5))
 
     def scattered() -> np.ndarray:
-        return view.depth + np.minimum(spread * rng.laplace(0, 0.7, spread.shape), 0.1 * view.depth).astype(np.float32)
+        offsets = np.clip(spread * rng.laplace(0, 0.7, spread.shape), -0.2 * view.depth, 0.1 * view.depth)
+        return view.depth + offsets.astype(np.float32)
 
-    seen = replace(view, depth=np.maximum(scattered(), 0.8 * view.depth))
+    seen = replace(view, depth=scattered())
     (sparse, mask), covered = depth_sensors.lidar(rng, layout.camera, seen, rng.uniform(0.05, 0.35), two_blocks=True)
     _, valid = truth = depth_sensors.scanned_truth(rng, view, covered)
     if rng.random() < 0.75:
         _, valid = depth_sensors.without_fringes(rng, truth)
     if rng.random() < 0.6 and mask.mean() > 0.03:  # what no scan reaches has no truth either
         valid = valid & (cv2.dilate(mask.astype(np.uint8), np.ones((13, 25), np.uint8)) > 0)
-    merged = _merged(rng, view.depth) * (0.6 + 0.4 * np.maximum(scattered() / view.depth, 0.8))
+    merged = _merged(rng, view.depth) * (0.6 + 0.4 * scattered() / view.depth)
     own = mask & (np.abs(sparse[..., 0] / view.depth - 1) < 0.04)
     return (sparse, mask), (np.where(own, sparse[..., 0], merged)[..., None], valid)
 
