@@ -32,7 +32,7 @@ class Settings:
         "Without --init: shipped weights, ones that interpolate, or the paper's. Each falls back to the next.",
         choices=("shipped", "wired", "random"),
     )
-    transfer: bool = _flag(False, "Let a light --init cross between optical flow and scene flow.")
+    transfer: bool = _flag(False, "Let --init cross from scene flow to optical flow; a light one, back too.")
 
     architecture: str = _flag("paper", "The paper's model, or the presets'.", choices=("paper", "light"))
     widths: str = _flag("", "Channels a level, such as 8,8,12,16. Default: the architecture's own.")

@@ -16,7 +16,7 @@ from ssgp_tf.models.light import LIGHT_WIDTHS, build_light_model
 from ssgp_tf.models.paper import build_model
 from ssgp_tf.models.precision import with_precision
 from ssgp_tf.models.store import load_model
-from ssgp_tf.models.transfer import for_other_motion
+from ssgp_tf.models.transfer import can_transfer, for_other_motion
 from ssgp_tf.tasks import get_task
 from trainers import partial_models
 from trainers.fused_propagation import propagate_fused
@@ -55,7 +55,7 @@ def _stored(name: str, task: str, transfer: bool) -> tuple[keras.Model, str]:
     path = locate.find_keras_model(name, task)
     model = load_model(path)
     identity = identity_of(model)
-    if transfer and identity.architecture == "light" and get_task(identity.task).is_motion and get_task(task).is_motion:
+    if transfer and can_transfer(identity, task):
         return for_other_motion(model, task), f"from {path}, carried over to {task}"
     locate.check_task(path, identity.task, task)
     return with_preset(model, ""), f"from the shipped {identity}" if identity.preset else f"from {path}"

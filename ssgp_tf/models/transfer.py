@@ -5,6 +5,7 @@ from functools import partial
 import keras
 import numpy as np
 
+from ssgp_tf.identity import Identity
 from ssgp_tf.layers.stamp import Stamp
 from ssgp_tf.models.inputs import identity_of, model_inputs
 from ssgp_tf.models.light import build_light_model
@@ -13,10 +14,20 @@ from ssgp_tf.tasks import get_task
 _VIEWS = 2  # a compressed difference comes at two scales
 # For the first layer that reads each kind of cue: the plain cues in front, and the groups with one cue a channel.
 _PLANE_CUES, _CELL_CUES = (4, 1 + 5 * _VIEWS), (7, _VIEWS)
+_PAPER_OUTPUTS = ("out_2", "refine_affinity")  # their filters run through u, v, d0 and d1 in turn
+
+
+def can_transfer(identity: Identity, task: str) -> bool:
+    """The paper's network carries each value in channels of its own, so it can lose some, but gain none."""
+    if identity.architecture == "paper":
+        return (identity.task, task) == ("scene_flow", "optical_flow")
+    return get_task(identity.task).is_motion and get_task(task).is_motion
 
 
 def for_other_motion(model: keras.Model, task: str) -> keras.Model:
-    """A light model for `task` that treats u and v as `model` does. New cues start without any effect."""
+    """A model for `task` that treats u and v as `model` does. New cues start without any effect."""
+    if identity_of(model).architecture == "paper":
+        return _without_disparities(model)
     names = {layer.name: layer for layer in model.layers}
     if "draft_double" in names:  # the first presets have weights of the same shapes for both
         other = keras.models.clone_model(model, model_inputs(get_task(task)), partial(_copy_for, task))
@@ -30,6 +41,27 @@ def for_other_motion(model: keras.Model, task: str) -> keras.Model:
         if layer.weights:
             layer.set_weights(_fitted(names[layer.name].get_weights(), layer, given, get_task(task).width))
     return other
+
+
+def _without_disparities(model: keras.Model) -> keras.Model:
+    """The paper's network for scene flow, as it acts on a scene at one distance."""
+    task = get_task("optical_flow")
+
+    def copy(layer: keras.layers.Layer) -> keras.layers.Layer:
+        if isinstance(layer, Stamp):
+            return Stamp(task.name, "paper")
+        narrower = {"filters": layer.filters // 2} if layer.name in _PAPER_OUTPUTS else {}
+        return type(layer).from_config(layer.get_config() | narrower)
+
+    other = keras.models.clone_model(model, model_inputs(task), copy)
+    for layer in other.layers:
+        weights = model.get_layer(layer.name).get_weights() if layer.weights else []
+        if layer.name == "sparse_in":
+            weights[0] = weights[0][:, :, : task.width]
+        elif layer.name in _PAPER_OUTPUTS:
+            weights = [x[..., np.arange(x.shape[-1]) % 4 < task.width] for x in weights]
+        layer.set_weights(weights)
+    return keras.Model(other.input, other.output, name=f"ssgp_{task.name}")
 
 
 def _copy_for(task: str, layer: keras.layers.Layer) -> keras.layers.Layer:

@@ -8,6 +8,7 @@ import tensorflow as tf
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ssgp_tf
+from ssgp_tf.models.inputs import identity_of
 from ssgp_tf.models.light import with_draft
 from ssgp_tf.models.losses import euclidean
 from ssgp_tf.models.store import load_model
@@ -122,6 +123,16 @@ def test_flow_weights_carry_over_to_scene_flow():
     image, sparse, mask = frame("optical_flow")
     scene = for_other_motion(flow, "scene_flow")(batch(image, np.dstack([sparse, sparse * 0 + 1e-3]), mask))
     assert_allclose(scene["dense"][..., :2], flow(batch(image, sparse, mask))["dense"], atol=1e-3)
+
+
+@pytest.mark.parametrize("switches", [{}, {"guide": "none", "sparse": False}, {"refine": False, "flat": False}])
+def test_the_papers_scene_flow_weights_carry_over_to_flow(switches):
+    scene = tiny_model("scene_flow", **switches)
+    image, sparse, mask = frame("optical_flow")
+    flow = for_other_motion(scene, "optical_flow")
+    at_one_distance = scene(batch(image, np.dstack([sparse, np.full_like(sparse, 8)]), mask))["dense"]
+    assert_allclose(flow(batch(image, sparse, mask))["dense"], at_one_distance[..., :2], atol=1e-3)
+    assert identity_of(flow).task == "optical_flow"
 
 
 @pytest.mark.parametrize("imports", ["ssgp_tf, keras", "keras, ssgp_tf", "ssgp_tf, tensorflow, keras"])
