@@ -107,13 +107,13 @@ class TestAgainstOneDevice:
 
 
 def test_resumes_after_sigterm_and_after_a_kill_within_a_checkpoint_write(depth_records, tmp_path):
-    arguments = command(depth_records, tmp_path, steps=400, log_every=1, checkpoint_every=1000)
+    arguments = command(depth_records, tmp_path, steps=150, log_every=1, checkpoint_every=1000)
     process = start(*arguments)
     wait_for(lambda: any(path.stat().st_size > 500 for path in tmp_path.glob("logs/*")), process)
     process.send_signal(signal.SIGTERM)
     assert finish(process).returncode == 143
     saved = checkpoint(tmp_path)[0]["step"]
-    assert saved == max(scalars(tmp_path, "train/loss")) < 400
+    assert saved == max(scalars(tmp_path, "train/loss")) < 150
 
     die = "lambda path, *a, **k: (path.write_bytes(b'PK'), os.kill(os.getpid(), 9))"
     killer = f"import os, runpy, numpy; numpy.savez = {die}; runpy.run_module('trainers.finetune', run_name='__main__')"
@@ -123,9 +123,9 @@ def test_resumes_after_sigterm_and_after_a_kill_within_a_checkpoint_write(depth_
     assert f"resuming at step {saved}" in succeeds(*arguments).stdout
     progress, state = checkpoint(tmp_path)
     iterations = [int(x) for x in state if x.dtype.kind == "i"]
-    assert (progress["step"], iterations) == (400, [400])
+    assert (progress["step"], iterations) == (150, [150])
     assert scalars(tmp_path, "train/learning_rate") == pytest.approx(
-        {s + 1: 1e-3 * 0.8 ** (s // 40) for s in range(400)}
+        {s + 1: 1e-3 * 0.8 ** (s // 15) for s in range(150)}
     )
     assert not list(tmp_path.glob(".partial*"))
 

@@ -137,6 +137,7 @@ def test_gradient_matches_finite_differences(name):
     layer, arguments = CASES[name](features[:1], mask[:1])
     free = [index for index, x in enumerate(arguments) if x.shape[-1] > 1]
 
+    @tf.function(autograph=False)  # called twice for every input value
     def run(*values):
         changed = dict(zip(free, values, strict=True))
         given = [tf.convert_to_tensor(changed.get(index, x)) for index, x in enumerate(arguments)]
