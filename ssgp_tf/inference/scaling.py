@@ -1,7 +1,8 @@
-"""Running a model on a smaller copy of the frame."""
+"""Running a model on smaller copies of the frame."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import cv2
 import numpy as np
@@ -10,19 +11,48 @@ from ssgp_tf.inference.backend import Maps
 
 Run = Callable[[np.ndarray, np.ndarray, np.ndarray], Maps]
 
-_USUAL_SPACING_PX = 20.0  # between the points of the sparse scenes that the presets were trained on
+# Between the points of the thin scenes that the presets were trained on.
+_DEPTH_SPACING_PX, _MOTION_SPACING_PX = 20.0, 40.0
 _FEWEST_PIXELS = 200_000  # smaller copies lose more edges than they gain
 _LEAST_FACTOR = 1.25
+_THIN_SPACING_PX = 12.0  # closer points leave little to guess, so one view does
+_LEAST_ERROR = 1e-3  # keeps the weight of a sure pixel finite
 
 
 def run_at_working_scale(run: Run, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Maps:
-    """Shrink a large frame with few points until they lie as close as in training, and enlarge the result."""
-    spacing = math.sqrt(mask.size / np.count_nonzero(mask))
-    factor = min(spacing / _USUAL_SPACING_PX, math.sqrt(mask.size / _FEWEST_PIXELS))
-    if factor < _LEAST_FACTOR:
+    """Shrink a large frame with few points until they lie as close as in training, and enlarge the result.
+
+    Between distant points a model guesses. For depth, a blend of three views errs less than any one; for motion not.
+    """
+    spacing, is_depth = math.sqrt(mask.size / np.count_nonzero(mask)), sparse.shape[2] == 1
+    if spacing < _THIN_SPACING_PX:
         return run(image, sparse, mask)
-    small = run_shrunk(run, image, sparse, mask, factor)
-    return {key: np.atleast_3d(cv2.resize(x, mask.shape[::-1])) for key, x in small.items()}
+    usual = _DEPTH_SPACING_PX if is_depth else _MOTION_SPACING_PX
+    factor = min(spacing / usual, math.sqrt(mask.size / _FEWEST_PIXELS))
+    factor = factor if factor >= _LEAST_FACTOR else 1
+    maps = run_shrunk(run, image, sparse, mask, factor)
+    if is_depth and "confidence" in maps:
+        views = ((partial(_run_mirrored, run), factor * math.sqrt(2)), (run, factor * 2))
+        others = (run_shrunk(view, image, sparse, mask, shrink) for view, shrink in views)
+        maps = _blended([maps, *(_resized(other, maps["dense"].shape) for other in others)])
+    return _resized(maps, mask.shape)
+
+
+def _run_mirrored(run: Run, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Maps:
+    maps = run(*(np.ascontiguousarray(x[:, ::-1]) for x in (image, sparse, mask)))
+    return {key: x[:, ::-1] for key, x in maps.items()}
+
+
+def _resized(maps: Maps, shape: tuple[int, ...]) -> Maps:
+    return {key: np.atleast_3d(cv2.resize(x, shape[1::-1])) for key, x in maps.items()}
+
+
+def _blended(views: list[Maps]) -> Maps:
+    """Each counts by the inverse square of the error that it states."""
+    sure = np.stack([view["confidence"] for view in views])
+    weights = np.square((sure + _LEAST_ERROR) / (1 - sure + _LEAST_ERROR))
+    weights /= weights.sum(0)
+    return {key: (np.stack([view[key] for view in views]) * weights).sum(0) for key in views[0]}
 
 
 def run_shrunk(run: Run, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray, factor: float) -> Maps:

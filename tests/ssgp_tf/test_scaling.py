@@ -39,3 +39,39 @@ def test_motion_and_its_stated_error_shrink_with_the_frame_and_depth_does_not(wi
     maps = run_shrunk(run, *points((30, 60), width, 30), factor=3)
     assert_allclose(maps["dense"], 12)
     assert_allclose(maps["confidence"], confidence)
+
+
+@pytest.mark.parametrize(
+    ("width", "step", "views"),
+    [
+        (1, 20, [((60, 120), 12), ((43, 85), 30), ((30, 60), 12)]),
+        (1, 10, [((60, 120), 12)]),
+        (2, 20, [((60, 120), 12)]),
+    ],
+    ids=["thin depth", "close depth", "thin motion"],
+)
+def test_only_thin_depth_is_seen_thrice_and_once_in_a_mirror(width, step, views):
+    image, sparse, mask = points((60, 120), width, step)
+    sparse[:, 60:] = 30
+    seen = []
+
+    def run(image, sparse, mask):
+        seen.append((mask.shape, sparse[mask][0, 0]))
+        return {"dense": baselines.nearest(sparse, mask), "confidence": np.full((*mask.shape, 1), 0.5, "f")}
+
+    dense = run_at_working_scale(run, image, sparse, mask)["dense"]
+    assert seen == views
+    assert_allclose(dense[:, :55], 12, rtol=1e-5)
+    assert_allclose(dense[:, 65:], 30, rtol=1e-5)
+
+
+def test_a_view_counts_by_the_inverse_square_of_its_stated_error():
+    answers = iter([(10, 1), (20, 2), (40, 2)])
+
+    def run(image, sparse, mask):
+        depth, error = next(answers)
+        ones = np.ones((*mask.shape, 1), "f")
+        return {"dense": ones * depth, "confidence": ones / (1 + error)}
+
+    dense = run_at_working_scale(run, *points((60, 120), 1, 20))["dense"]
+    assert_allclose(dense, (10 + 20 / 4 + 40 / 4) / 1.5, rtol=2e-3)

@@ -11,8 +11,8 @@ from tfrecords.synthetic.depth_sensors import MAX_RANGE
 from tfrecords.synthetic.noise import Rng, displace, fractal_noise, log_uniform, smooth_noise
 from tfrecords.synthetic.render import View, render
 
-_STREETS = {layouts.street: 0.24, layouts.parked_street: 0.24}
-_SHARES = _STREETS | {interiors.home: 0.32, interiors.still_life: 0.17, layouts.clutter: 0.03}
+_STREETS = {layouts.street: 0.21, layouts.parked_street: 0.21}
+_SHARES = _STREETS | {interiors.home: 0.28, interiors.still_life: 0.15, interiors.close_up: 0.12, layouts.clutter: 0.03}
 
 
 def attempt(rng: Rng, shape: tuple[int, int]) -> Sample | None:

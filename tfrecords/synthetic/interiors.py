@@ -200,3 +200,23 @@ def still_life(rng: Rng, shape: tuple[int, int]) -> Layout:
     if rng.random() < 0.25:
         groups.append(_plant(rng, heading(np.pi / 2 + yaw) * 0.65 * length + table * DOWN, 0.5 * length))
     return Layout(camera, quads + _stirred(rng, groups, pace), hand_held(rng, length / 2, pace), 0.04 * length)
+
+
+def close_up(rng: Rng, shape: tuple[int, int]) -> Layout:
+    """Things before a backdrop, seen any way up. Without these, a model expects a floor at the foot of every frame."""
+    length, pace = log_uniform(rng, 0.8, 3.5), log_uniform(rng, 0.002, 0.04)
+    slant = rng.normal(0, [0.12, 0.25, 0.05]) + np.array([0, 0, rng.choice([0, 0, 0, 1, -1, 2]) * np.pi / 2])
+    camera = replace(_camera(rng, shape, 0, 0), rotation=rotation(slant))
+    backdrop = upright(
+        np.array([0, 15, length]), heading(0) * 30, 30, _paint(rng) if rng.random() < 0.65 else _finish(rng)
+    )
+    quads, groups = [sky(rng), backdrop], []
+    if rng.random() < 0.3:
+        foot = np.array([rng.normal(0, 0.3), 0.9, rng.uniform(0.8, 0.95)]) * length
+        cloth = upright(foot, heading(rng.normal(0, 0.1)) * 1.6 * length, length * rng.uniform(0.7, 1.6), _finish(rng))
+        quads.append(cut_out(rng, cloth, "drape", length * rng.uniform(0.015, 0.05)))
+    for _ in range(int(log_uniform(rng, 2, 12))):
+        reach = length * rng.uniform(0.55, 0.95)
+        foot = np.array([rng.normal(0, 0.25), rng.uniform(0, 0.5), 1]) * reach
+        groups.append(_thing(rng, foot, reach * log_uniform(rng, 0.12, 0.7)))
+    return Layout(camera, quads + _stirred(rng, groups, pace), hand_held(rng, length / 2, pace), 0.04 * length)
