@@ -34,7 +34,7 @@ class Preset:
 
 
 PRESETS = (
-    Preset("depth", "light", 1, "preset_depth_2.flags", (463.2, 150.4)),
+    Preset("depth", "light", 2, "light_depth.flags", (445.2, 136.9)),
     Preset("optical_flow", "light", 1, "preset_optical_flow_3.flags", (8.676, 27.47)),
     Preset("scene_flow", "light", 1, "preset_scene_flow.flags", (19.85, 43.73)),
 )
