@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ssgp_tf.matching import fast, patches
-from ssgp_tf.matching.refinement import refine
+from ssgp_tf.matching.refinement import corrected, refine
 from ssgp_tf.matching.segments import without_small_segments
 from ssgp_tf.matching.warping import GRID_STEP, Matches, grey, grid, resized, shrunk
 
@@ -19,9 +19,11 @@ _FEWEST_MATCHES = 10
 
 def match_flow(first: np.ndarray, second: np.ndarray, fill: Fill) -> Matches:
     small = [shrunk(frame, _SEARCHED_PIXELS) for frame in (first, second)]
-    found = without_small_segments(patches.match_patches(grey(small[0]), grey(small[1])), least=20, jump=4)
+    one, other = map(grey, small)
+    found = without_small_segments(patches.match_patches(one, other), least=20, jump=4)
     if found[1].sum() >= _FEWEST_MATCHES:
-        flow, mask = _refine_in_tiles(grey(first), grey(second), resized(fill(small[0], *found), first.shape))
+        guess = corrected(one, other, fill(small[0], *found), found)
+        flow, mask = _refine_in_tiles(grey(first), grey(second), resized(guess, first.shape))
         if mask.sum() >= _FEWEST_MATCHES:
             return np.where(mask[..., None], flow, np.float32(0)), mask
     # Blank, tiny or unrelated frames: DIS still gives something smooth, and zero where it sees nothing.

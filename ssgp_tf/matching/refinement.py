@@ -9,9 +9,21 @@ from ssgp_tf.matching.warping import GRID_STEP, Matches, grid, lands_inside, len
 
 _ROUND_TRIP_PX = 0.7
 _LEAST_CORRELATION = 0.5  # DIS agrees with itself wherever it finds nothing, as in an occlusion
+_CLEAR_LEAD = 0.4  # in correlation
 _WINDOW = (7, 7)
 _NOISE_VARIANCE = 2.0  # in grey levels squared; fainter texture proves nothing
 _MARGIN = 2  # px; the warp repeats the frame's border
+
+
+def corrected(first: np.ndarray, second: np.ndarray, guess: np.ndarray, found: Matches) -> np.ndarray:
+    """Put back the matches that fit the frames far better than `guess`, which blurs the rim of a small, fast thing."""
+    block = np.ones((GRID_STEP, GRID_STEP), np.uint8)
+    near = cv2.filter2D(
+        np.where(found[1][..., None], found[0], np.float32(0)), -1, block, borderType=cv2.BORDER_CONSTANT
+    )
+    own, guessed = (_correlation(first, warp(second, flow)) for flow in (near, guess))
+    better = (cv2.dilate(found[1].view(np.uint8), block) > 0) & (own > guessed + _CLEAR_LEAD)
+    return np.where((better & (length(near - guess) > GRID_STEP))[..., None], near, guess)
 
 
 def refine(first: np.ndarray, second: np.ndarray, guess: np.ndarray) -> Matches:

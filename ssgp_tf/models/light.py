@@ -61,6 +61,7 @@ def build_light_model(task: str, widths: Sequence[int] = LIGHT_WIDTHS) -> keras.
     dense = p.BlendPlanes()([planes, sites, detail, image, _controls(features, p.BlendPlanes.CONTROLS, "head_blend")])
     if not spec.is_motion:
         dense = p.TrustPoints()([dense, values, _pixel_scores(features, image, "head_keep")])
+    dense = p.Restrain()([dense, values, mask])
     dense = Stamp(task, "light")(Delinearize(name="delinearize")([dense, limits]))
     certainty = _pixel_scores(_conv(features, 16, 1, "head_doubt"), image, "head_confidence")
     confidence = keras.layers.Activation("sigmoid", dtype="float32", name="head_sigmoid")(certainty)

@@ -20,7 +20,7 @@ from ssgp_tf.layers.planes.blocks import ImageBlocks, PointBlocks
 from ssgp_tf.layers.planes.cells import HalveCells, HalveSites, LevelPlanes, PointCues, SumCells, WeighCells
 from ssgp_tf.layers.planes.cues import CellDifferences, LandingCues, PlaneDifferences
 from ssgp_tf.layers.planes.fit import FitPlanes
-from ssgp_tf.layers.planes.pixels import BlendPlanes, PlaneHeights, ToPixels, TrustPoints
+from ssgp_tf.layers.planes.pixels import BlendPlanes, PlaneHeights, Restrain, ToPixels, TrustPoints
 from ssgp_tf.layers.planes.spread import BendPlanes, Double, SpreadPlanes
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "PlaneHeights",
     "PointBlocks",
     "PointCues",
+    "Restrain",
     "SpreadPlanes",
     "SumCells",
     "ToPixels",

@@ -6,6 +6,9 @@ import tensorflow as tf
 from ssgp_tf.layers.base import Float32Layer, Shape, any_size, register
 from ssgp_tf.layers.planes import geometry as g
 
+_FAR = 1e30
+_SPREADS = 4.0  # so loose that a slope may run on to the border
+
 
 @register
 class BlendPlanes(Float32Layer):
@@ -82,6 +85,27 @@ class TrustPoints(Float32Layer):
         steps = tf.stop_gradient(residual) / g.small_depth_step(values)
         trust = g.bounded_exp(2 * logit + 1)
         return dense + residual * trust / (trust + 1 + tf.abs(steps))
+
+    def compute_output_shape(self, shapes: list[Shape]) -> Shape:
+        return shapes[0]
+
+
+@register
+class Restrain(Float32Layer):
+    """[dense, values, mask] -> dense, at most a few times the points' spread outside their range.
+
+    The network shapes large holes after the image. Points that all agree give it no ground for that.
+    """
+
+    def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
+        dense, values, mask = inputs
+        absent = (1 - mask) * _FAR
+        least, most = (
+            reduce(x, (1, 3, 4))[:, None, None]
+            for reduce, x in ((tf.reduce_min, values + absent), (tf.reduce_max, values - absent))
+        )
+        margin = _SPREADS * tf.abs(most - least)  # without any point, this frees the map
+        return tf.minimum(tf.maximum(dense, least - margin), most + margin)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return shapes[0]

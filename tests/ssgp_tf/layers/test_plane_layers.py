@@ -108,3 +108,12 @@ def test_a_cell_sees_the_matches_that_land_where_it_does():
     expected[1, 2] = np.log(1 + 4 * 6) / 2
     assert_allclose(cues[..., 5], expected, atol=1e-5)
     assert cues[1, 2, 6] > 1
+
+
+def test_the_map_stays_within_four_spreads_of_the_points_range():
+    values, mask = np.zeros((2, 4, 8, 2), "f"), np.zeros((2, 4, 8, 1), "f")
+    values[0, 1, [2, 7]], mask[0, 1, [2, 7]] = [[10, -3], [11, -3]], 1
+    dense = np.float32([[0, 0], [9, -9], [99, 99]])[None, None].repeat(2, 0)
+    result = planes.Restrain()([dense, *map(geometry.to_blocks, (values, mask))])
+    assert_array_equal(result[0, 0], [[6, -3], [9, -3], [15, -3]])
+    assert_array_equal(result[1], dense[1])  # no point, no bound
