@@ -36,7 +36,7 @@ class Preset:
 PRESETS = (
     Preset("depth", "light", 2, "light_depth.flags", (445.2, 136.9)),
     Preset("optical_flow", "light", 2, "light_optical_flow.flags", (7.971, 24.72)),
-    Preset("scene_flow", "light", 1, "preset_scene_flow.flags", (19.85, 43.73)),
+    Preset("scene_flow", "light", 2, "light_scene_flow.flags", (15.40, 38.46)),
 )
 
 
