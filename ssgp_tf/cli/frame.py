@@ -85,7 +85,7 @@ def _matched(job: Job, frames: list[np.ndarray], flow: Points | None, task: Task
                 flow=(flow.values, flow.mask) if flow else None,
             )
         else:
-            disparity = matching.stereo.match_stereo(frames[0], frames[1], arguments.max_disparity)
+            disparity = matching.stereo.match_stereo(frames[0], frames[1], arguments.max_disparity, careful=True)
             mask = disparity > 0
             values = np.divide(1, disparity, out=np.zeros_like(disparity), where=mask)[..., None]
     except InputError as error:

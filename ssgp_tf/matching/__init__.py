@@ -48,7 +48,7 @@ def match_frames(
         return flow
     limit = max_disparity or (stereo.FAST_RANGE if matcher == "fast" else None)
     return stereo.add_disparities(
-        *flow, *(stereo.match_stereo(*pair, limit) for pair in zip(frames, rights, strict=False))
+        *flow, *(stereo.match_stereo(*pair, limit, matcher == "careful") for pair in zip(frames, rights, strict=False))
     )
 
 

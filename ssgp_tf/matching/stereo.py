@@ -12,14 +12,20 @@ from ssgp_tf.matching.warping import Matches, follow, grey, shrunk
 
 FAST_RANGE = 128
 _MATCHED_PIXELS = 1_500_000  # the search grows with the width, so a larger frame is matched at this size
+_STORED_COSTS = 128_000_000  # pixels times disparities; a second pass keeps 4 bytes of each
 _PROBED_PIXELS = 150_000
 _LEAST_RANGE = 64
 _HEADROOM = 1.25  # the probe misses the very nearest, small things
 _FEWEST_PROBES = 50
 
 
-def match_stereo(left: np.ndarray, right: np.ndarray, max_disparity: int | None = None) -> np.ndarray:
-    """Return the disparity [H,W]; it is not positive where unknown."""
+def match_stereo(
+    left: np.ndarray, right: np.ndarray, max_disparity: int | None = None, careful: bool = False
+) -> np.ndarray:
+    """Return the disparity [H,W]; it is not positive where unknown.
+
+    One pass from the top lags behind the growing disparity of the ground. `careful` adds one from the bottom.
+    """
     views = [shrunk(grey(view), _MATCHED_PIXELS) for view in (left, right)]
     (height, width), scale = views[0].shape, left.shape[1] / views[0].shape[1]
     count = 16 * math.ceil(
@@ -34,6 +40,9 @@ def match_stereo(left: np.ndarray, right: np.ndarray, max_disparity: int | None 
         uniquenessRatio=10,
         speckleWindowSize=100,
         speckleRange=2,
+        mode=cv2.STEREO_SGBM_MODE_HH
+        if careful and views[0].size * count <= _STORED_COSTS
+        else cv2.STEREO_SGBM_MODE_SGBM,
     )
     # SGBM skips as many columns as it searches, so give it blank ones to skip.
     padded = (np.pad(view, ((0, 0), (count, max(0, 8 - width))), "constant") for view in views)

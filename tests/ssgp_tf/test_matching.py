@@ -54,6 +54,22 @@ def test_the_range_of_disparities_is_found_from_the_pair():
         stereo.match_stereo(right, left)
 
 
+def test_the_disparity_of_the_ground_does_not_lag():
+    y, x = np.indices((120, 400), np.float32)
+    truth, rng = 5 + 0.33 * y, np.random.default_rng(0)
+    road = WALL[:120, :500, 0].astype(np.float32) / 5 + 100
+    left, right = (
+        (view + rng.normal(0, 2, view.shape)).astype(np.uint8)[..., None].repeat(3, -1)
+        for view in (road[:, :400], cv2.remap(road, x + truth, y, cv2.INTER_LINEAR))
+    )
+    bias = {}
+    for matcher in ("fast", "careful"):
+        values, mask = match_frames(left, left, right, right, matcher=matcher)
+        bias[matcher] = np.median((values[..., 2] - truth)[mask])
+    assert bias["fast"] < -0.2
+    assert abs(bias["careful"]) < 0.05
+
+
 def test_a_hot_pixel_does_not_darken_a_frame_of_12_bits(tmp_path):
     first, second = (WALL[:, left : left + 200, 0].astype(np.uint16) << 4 for left in (4, 0))
     clean = match_frames(first, second)
