@@ -105,7 +105,9 @@ class Restrain(Float32Layer):
             for reduce, x in ((tf.reduce_min, values + absent), (tf.reduce_max, values - absent))
         )
         margin = _SPREADS * tf.abs(most - least)  # without any point, this frees the map
-        return tf.minimum(tf.maximum(dense, least - margin), most + margin)
+        # Broadcasting is slow over a few channels, and quick over whole rows.
+        low, high = (tf.tile(x, (1, 1, tf.shape(dense)[2], 1)) for x in (least - margin, most + margin))
+        return tf.minimum(tf.maximum(dense, low), high)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return shapes[0]
