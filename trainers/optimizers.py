@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import keras
 import numpy as np
 import tensorflow as tf
+from threadpoolctl import threadpool_limits
 
 from ssgp_tf.models.rgb_codec import is_image_layer
 from trainers.settings import Settings
@@ -108,11 +109,11 @@ class WhitenedMuon(Muon):
         self._age += 1
         if self._age % _REFRESH_EVERY and self._age not in (1, 3, 6, 12, 25, 50):
             return
-        for name in (f"{side}/{weight.path}" for weight in weights for side in ("inputs", "outputs")):
-            if name in self._filters and (covariance := self.state[name].numpy()).any():
-                variances, axes = np.linalg.eigh(covariance / np.abs(covariance).max())
-                gains = (1 + np.maximum(variances, 0) / (_DAMPING * variances.mean())) ** -0.5
-                self._filters[name].assign((axes * gains) @ axes.T)
+        # NumPy's threads wait for each other by spinning, which takes minutes when another job holds a core.
+        with threadpool_limits(1, "blas"):
+            for name in (f"{side}/{weight.path}" for weight in weights for side in ("inputs", "outputs")):
+                if name in self._filters and (covariance := self.state[name].numpy()).any():
+                    self._filters[name].assign(_whitening_filter(covariance))
 
     def restart(self) -> None:
         """The gradients are about to change their nature, so hold still until they have been seen."""
@@ -140,6 +141,12 @@ class WhitenedMuon(Muon):
             covariance.assign(_STATISTICS_DECAY * covariance + tf.matmul(gradient, gradient, **outer))
         inputs, outputs = self._filters[f"inputs/{path}"], self._filters[f"outputs/{path}"]
         return inputs @ self._orthogonal(inputs @ self._look_ahead(gradient, f"momentum/{path}") @ outputs) @ outputs
+
+
+def _whitening_filter(covariance: np.ndarray) -> np.ndarray:
+    variances, axes = np.linalg.eigh(covariance / np.abs(covariance).max())
+    gains = (1 + np.maximum(variances, 0) / (_DAMPING * variances.mean())) ** -0.5
+    return (axes * gains) @ axes.T
 
 
 def _on_value_path(weight: keras.Variable) -> bool:

@@ -102,3 +102,36 @@ def test_the_shipped_start_is_the_preset_without_its_name(tmp_path):
         model.get_weights(), keras.models.load_model(preset.keras_file).get_weights(), strict=True
     ):
         assert_array_equal(ours, shipped)
+
+
+def test_the_whitened_optimiser_improves_the_wired_start_on_one_thread_of_numpy(monkeypatch):
+    import keras
+    import tensorflow as tf
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    from ssgp_tf.models.losses import squared
+    from trainers.optimizers import make_optimizer
+    from trainers.step import Step
+
+    threads, eigh = set(), np.linalg.eigh
+
+    def watched(matrix):
+        if not threads:
+            threads.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return eigh(matrix)
+
+    monkeypatch.setattr(np.linalg, "eigh", watched)
+    keras.utils.set_random_seed(0)
+    model = ssgp_tf.build_model("depth", widths=(8, 8), guide="enc", refine=False, start="wired")
+    optimizer = make_optimizer("whitened")
+    optimizer.build(model.trainable_variables)
+    y, x = np.indices((16, 24), "f")
+    truth = (5 + x / 4 + y / 8)[None, ..., None]
+    mask = (np.random.default_rng(0).random(truth.shape) < 0.3).astype("f")
+    batch = {"image": np.zeros((1, 16, 24, 3), "f"), "sparse": truth * mask, "mask": mask}
+    batch |= {"target": truth, "target_mask": np.ones_like(mask)}
+    step = Step(tf.distribute.get_strategy(), model, optimizer, squared)
+    with threadpool_limits(2, "blas"):
+        losses = [step(batch, 2e-2).loss for _ in range(30)]
+    assert losses[-1] < losses[0] / 4
+    assert threads == {1}
