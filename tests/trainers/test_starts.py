@@ -6,15 +6,19 @@ import pytest
 import tensorflow as tf
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import ssgp_tf
 from ssgp_tf.layers.sparse_spatial_propagation import propagate_patches
 from ssgp_tf.models.inputs import identity_of
+from ssgp_tf.models.losses import squared
 from tests.support import batch, frame
 from trainers import partial_models
 from trainers.fused_propagation import propagate_fused
+from trainers.optimizers import make_optimizer
 from trainers.settings import Settings
 from trainers.starting_point import initial_model
+from trainers.step import Step
 
 
 def window_mean(x):
@@ -105,14 +109,6 @@ def test_the_shipped_start_is_the_preset_without_its_name(tmp_path):
 
 
 def test_the_whitened_optimiser_improves_the_wired_start_on_one_thread_of_numpy(monkeypatch):
-    import keras
-    import tensorflow as tf
-    from threadpoolctl import threadpool_info, threadpool_limits
-
-    from ssgp_tf.models.losses import squared
-    from trainers.optimizers import make_optimizer
-    from trainers.step import Step
-
     threads, eigh = set(), np.linalg.eigh
 
     def watched(matrix):
@@ -128,10 +124,10 @@ def test_the_whitened_optimiser_improves_the_wired_start_on_one_thread_of_numpy(
     y, x = np.indices((16, 24), "f")
     truth = (5 + x / 4 + y / 8)[None, ..., None]
     mask = (np.random.default_rng(0).random(truth.shape) < 0.3).astype("f")
-    batch = {"image": np.zeros((1, 16, 24, 3), "f"), "sparse": truth * mask, "mask": mask}
-    batch |= {"target": truth, "target_mask": np.ones_like(mask)}
+    given = {"image": np.zeros((1, 16, 24, 3), "f"), "sparse": truth * mask, "mask": mask}
+    given |= {"target": truth, "target_mask": np.ones_like(mask)}
     step = Step(tf.distribute.get_strategy(), model, optimizer, squared)
     with threadpool_limits(2, "blas"):
-        losses = [step(batch, 2e-2).loss for _ in range(30)]
+        losses = [step(given, 2e-2).loss for _ in range(30)]
     assert losses[-1] < losses[0] / 4
     assert threads == {1}
