@@ -1,7 +1,7 @@
 """python -m benchmarks [GROUP ...]. Run nothing else meanwhile.
 
 Time and memory, all by default: speed command matcher training scale steady pipeline lists
-On the real frames in SSGP_DATA: accuracy confidence frames
+On the real frames in SSGP_DATA: accuracy confidence robustness frames
 """
 
 import multiprocessing
@@ -76,9 +76,16 @@ def pipeline() -> None:
                 measure("  with photometric augmentation", cases.pipeline, Path(folder), "flownet")
 
 
+def robustness() -> None:
+    from benchmarks.robustness import draw  # at the top, its TensorFlow would count in every peak of memory
+
+    draw()
+
+
 def main() -> None:
     timings = (speed, command, matcher, training, scale, steady, pipeline, lists)
-    groups = {group.__name__: group for group in (*timings, accuracy.accuracy, accuracy.confidence, accuracy.frames)}
+    on_real_frames = (accuracy.accuracy, accuracy.confidence, robustness, accuracy.frames)
+    groups = {group.__name__: group for group in (*timings, *on_real_frames)}
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for group in [groups[name] for name in sys.argv[1:]] or timings:

@@ -15,6 +15,7 @@ class Preset:
     version: int
     recipe: str  # the flag file of trainers.pretrain that ends in these weights
     scores: tuple[float, float]  # the task's first two metrics, on the seeded scenes of tests/ssgp_tf/test_presets.py
+    caution: float = 1.0  # multiplies the error that the trained confidence states, where real frames show more
 
     @property
     def name(self) -> str:
@@ -36,7 +37,7 @@ class Preset:
 PRESETS = (
     Preset("depth", "light", 2, "light_depth.flags", (445.2, 136.9)),
     Preset("optical_flow", "light", 2, "light_optical_flow.flags", (7.971, 24.72)),
-    Preset("scene_flow", "light", 2, "light_scene_flow.flags", (15.40, 38.46)),
+    Preset("scene_flow", "light", 2, "light_scene_flow.flags", (15.40, 38.46), caution=2.5),
 )
 
 

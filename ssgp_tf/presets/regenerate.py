@@ -1,12 +1,23 @@
-"""Stamp the shipped `.keras` files with their names, and make the light presets' ONNX graphs from them.
+"""Calibrate and name newly trained `.keras` files, and make the light presets' ONNX graphs from them.
 
 python -m ssgp_tf.presets.regenerate [TASK ...]
 """
 
+import math
 import sys
+from typing import TYPE_CHECKING
 
 from ssgp_tf import console
 from ssgp_tf.presets import PRESETS
+
+if TYPE_CHECKING:
+    import keras
+
+
+def scale_stated_error(model: "keras.Model", factor: float) -> None:
+    """The confidence is a sigmoid, so the error that it states is exp(-logit)."""
+    bias = model.get_layer("head_confidence").bias
+    bias.assign(bias - math.log(factor))
 
 
 def main() -> None:
@@ -19,6 +30,8 @@ def main() -> None:
             continue
         model = load_model(preset.keras_file)
         if identity_of(model).preset != preset.name:
+            if preset.caution != 1:
+                scale_stated_error(model, preset.caution)
             model = with_preset(model, preset.name)
             save_model(model, preset.keras_file)
         if preset.graph_file:

@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 from ssgp_tf import Interpolator
 from ssgp_tf.metrics import Scores
 from ssgp_tf.presets import PRESETS
+from ssgp_tf.presets.regenerate import scale_stated_error
 from ssgp_tf.tasks import TASKS
+from tests import support
 from tfrecords.synthetic.scenes import make_varied_sample
 
 pytestmark = pytest.mark.xdist_group("presets")
@@ -58,6 +60,15 @@ def test_the_graph_is_that_of_the_keras_file(shipped, preset):
         # Rounding tips the choice between two surfaces at a few pixels.
         assert np.isclose(ours.dense, expected.dense, rtol=1e-3, atol=2e-3).mean() > 0.995
         assert np.isclose(ours.confidence, expected.confidence, atol=1e-3).mean() > 0.995
+
+
+def test_calibration_scales_the_stated_error_and_leaves_the_map():
+    model, given = support.tiny_light("scene_flow"), support.frame("scene_flow")
+    before = Interpolator(model).predict(*given)
+    scale_stated_error(model, 2.5)
+    after = Interpolator(model).predict(*given)
+    assert_allclose(1 / after.confidence - 1, 2.5 * (1 / before.confidence - 1), rtol=1e-4)
+    assert_allclose(after.dense, before.dense)
 
 
 def two_surfaces(task, density):
