@@ -1,8 +1,8 @@
 """The robustness plots of docs/evaluation.md, from each task's first row of the model card."""
 
-import shutil
 import tempfile
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from benchmarks.accuracy import rows_of
@@ -20,7 +20,7 @@ _IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 def draw() -> None:
     for name, task in TASKS.items():
-        for row, cases in list(rows_of(task))[:1]:
+        for row, cases in islice(rows_of(task), 1):
             with tempfile.TemporaryDirectory() as scratch:
                 folder = Path(scratch)
                 entries = (Entry(str(i), "val", (), partial(_sample, case)) for i, case in enumerate(cases))
@@ -29,8 +29,7 @@ def draw() -> None:
                 )
                 curves = robustness.study(Interpolator.from_preset(name), Records(folder / "records"), "val")
                 print(f"{name}: {row}\n{robustness.write(curves, task, folder)}")
-                with atomic.replacing(_IMAGES / f"robustness-{name}.png") as temporary:
-                    shutil.copyfile(folder / "robustness.png", temporary)
+                atomic.write_bytes(_IMAGES / f"robustness-{name}.png", (folder / "robustness.png").read_bytes())
 
 
 def _sample(case: Case) -> Sample:
