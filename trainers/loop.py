@@ -41,7 +41,7 @@ class _Trainer:
         self.twin, self.origin = initial_model(settings, self.records.task.name, run.start)
         self.precision = devices.usable_precision(settings.precision, strategy)
         with strategy.scope():
-            self.model = training_copy(self.twin, self.precision)
+            self.model = training_copy(self.twin, self.precision, settings.decentre)
         self.optimizer = optimizers.make_optimizer(settings.optimizer, self.precision, settings.muon_decay)
         self.optimizer.build(self.model.trainable_variables)
         self.state = {f"weight/{weight.path}": weight for weight in self.model.weights} | self.optimizer.state

@@ -15,7 +15,8 @@ class Phase(NamedTuple):
     end: int
 
     def learning_rate(self, settings: Settings, step: int) -> float:
-        rate = learning_rate(settings.schedule, settings.learning_rate, step - self.first, self.end - self.first)
+        peak = settings.learning_rate * (1 if self.name == "coarse" else settings.fine_rate)
+        rate = learning_rate(settings.schedule, peak, step - self.first, self.end - self.first)
         return rate * min(1, (step - self.first + 1) / max(settings.warm_up, 1))
 
 

@@ -59,6 +59,7 @@ class Settings:
     warm_up: int = _flag(0, "Steps over which the rate first rises from zero.")
     coarse_steps: int = _flag(0, "Of --steps, the first train only the wired network's coarse levels, on whole frames.")
     blind_steps: int = _flag(0, "The next train its whole sparse codec, still without the image.")
+    fine_rate: float = _flag(1.0, "Share of the learning rate that holds once the coarse steps are over.")
     clip_norm: float = _flag(0.0, "Limit of the gradient's norm; 0 for none.")
     precision: str = _flag(
         "float32",
@@ -74,6 +75,9 @@ class Settings:
     degrade: bool = _flag(False, "Now and then thin the input or add noise to it.")
     strays: bool = _flag(False, "Put a few wildly wrong matches into the holes of motion input.")
     redraw: bool = _flag(False, "Where depth is known nearly everywhere, measure it anew with a random sensor.")
+    decentre: float = _flag(
+        1.0, "The paper's model standardises a sample as part of a frame with up to this times its spread.", least=1
+    )
 
     max_minutes: float = _flag(0.0, "Save and stop after this long; 0 for no limit.", free=True)
     stop_at: int = _flag(0, "Save and stop at this step, wherever the schedule is; 0 for its end.", free=True)

@@ -1,5 +1,6 @@
 """The model that a run starts from."""
 
+from functools import partial
 from pathlib import Path
 
 import keras
@@ -9,6 +10,7 @@ from ssgp_tf import presets
 from ssgp_tf.errors import InputError
 from ssgp_tf.inference import locate
 from ssgp_tf.layers import SparseSpatialPropagation
+from ssgp_tf.layers.normalize import Standardize
 from ssgp_tf.models import wiring
 from ssgp_tf.models.config import PAPER_WIDTHS, SWITCHES, Config
 from ssgp_tf.models.inputs import identity_of, with_preset
@@ -19,6 +21,7 @@ from ssgp_tf.models.store import load_model
 from ssgp_tf.models.transfer import can_transfer, for_other_motion
 from ssgp_tf.tasks import get_task
 from trainers import partial_models
+from trainers.decentring import decentred
 from trainers.fused_propagation import propagate_fused
 from trainers.settings import Settings
 
@@ -77,10 +80,12 @@ def _untrained_paper_model(
     return model, f"{start} start{reason}"
 
 
-def training_copy(model: keras.Model, precision: str) -> keras.Model:
+def training_copy(model: keras.Model, precision: str, decentre: float = 1.0) -> keras.Model:
     """The same model in the current strategy's scope, computing in `precision`."""
     copy = with_precision(model, precision)
     for layer in copy.layers:
         if isinstance(layer, SparseSpatialPropagation) and not tf.config.get_visible_devices("GPU"):
             layer.training_numerator = propagate_fused
+        if isinstance(layer, Standardize) and decentre > 1:
+            layer.training_statistics = partial(decentred, most=decentre)
     return copy

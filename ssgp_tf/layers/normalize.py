@@ -1,5 +1,6 @@
 """Per-sample normalisation and padding, and their inverses."""
 
+from collections.abc import Callable
 from typing import Any
 
 import tensorflow as tf
@@ -75,7 +76,10 @@ class NormalizeImage(_Padding):
 class Standardize(_Padding):
     """[sparse, mask] -> padded values of zero mean and unit variance, padded mask, mean, deviation."""
 
-    def call(self, inputs: list[tf.Tensor]) -> tuple[tf.Tensor, ...]:
+    # The trainers may vary the mean and the deviation. It is not saved.
+    training_statistics: Callable[[tf.Tensor, tf.Tensor], tuple[tf.Tensor, tf.Tensor]] | None = None
+
+    def call(self, inputs: list[tf.Tensor], training: bool = False) -> tuple[tf.Tensor, ...]:
         values, mask = valid_points(*inputs)
         peak = tf.maximum(tf.reduce_max(tf.abs(values), (1, 2), keepdims=True), _TINY)
         values = values / peak
@@ -83,6 +87,9 @@ class Standardize(_Padding):
         centred = (values - mean) * mask
         # One point, or a constant input, has no variance.
         deviation = tf.sqrt(_masked_mean(centred * centred, mask) + 1e-6)
+        if training and self.training_statistics:
+            mean, deviation = self.training_statistics(mean, deviation)
+            centred = (values - mean) * mask
         padded = (pad_to_multiple(x, self.multiple) for x in (centred / deviation, mask))
         return *padded, mean * peak, deviation * peak
 

@@ -170,3 +170,8 @@ def test_each_light_recipe_fits_its_scenes(task):
 
 def test_the_first_presets_flag_files_are_still_found():
     assert settings("--flagfile=preset_depth_1.flags").architecture == "light"
+
+
+def test_the_fine_rate_spares_the_coarse_phase():
+    s = settings("--learning_rate=2", "--coarse_steps=10", "--blind_steps=10", "--steps=30", "--fine_rate=0.25")
+    assert [phase.learning_rate(s, phase.first) for phase in phases(s)] == [2, 0.5, 0.5]
