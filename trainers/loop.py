@@ -143,6 +143,7 @@ class _Trainer:
             LOSSES[self.records.task.loss if s.loss == "paper" else s.loss],
             clip_norm=s.clip_norm,
             scale_loss=s.precision == "mixed_float16",
+            held=partial_models.without_image(self.model, coarse=True).weights if s.hold_coarse and not coarse else (),
             **{"draft_stride": 2**partial_models.COARSE_LEVEL} if coarse else {},
         )
 

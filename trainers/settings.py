@@ -60,6 +60,7 @@ class Settings:
     coarse_steps: int = _flag(0, "Of --steps, the first train only the wired network's coarse levels, on whole frames.")
     blind_steps: int = _flag(0, "The next train its whole sparse codec, still without the image.")
     fine_rate: float = _flag(1.0, "Share of the learning rate that holds once the coarse steps are over.")
+    hold_coarse: bool = _flag(False, "Leave what the coarse steps trained as it is in the later steps.")
     clip_norm: float = _flag(0.0, "Limit of the gradient's norm; 0 for none.")
     precision: str = _flag(
         "float32",
@@ -93,6 +94,8 @@ class Settings:
         self.numbers("widths")
         if (self.coarse_steps or self.blind_steps) and self.init:
             raise InputError("--coarse_steps and --blind_steps need the wired start, not --init")
+        if self.hold_coarse and not self.coarse_steps:
+            raise InputError("--hold_coarse needs --coarse_steps; add --nohold_coarse")
 
     def numbers(self, name: str) -> tuple[int, ...]:
         text = getattr(self, name)

@@ -5,6 +5,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import keras
@@ -41,9 +42,12 @@ class Step:
         clip_norm: float = 0.0,
         scale_loss: bool = False,
         draft_stride: int = DRAFT_STRIDE,
+        held: Sequence[keras.Variable] = (),
     ) -> None:
         self._strategy, self._optimizer, self._loss, self._clip_norm = strategy, optimizer, loss, clip_norm
-        self._model, self._weights, self._draft_stride = with_draft(model), model.trainable_variables, draft_stride
+        self._model, self._draft_stride = with_draft(model), draft_stride
+        held_paths = {weight.path for weight in held}
+        self._weights = [weight for weight in model.trainable_variables if weight.path not in held_paths]
         self._least_scale, self._greatest_scale = _LOSS_SCALES if scale_loss else (1.0, 1.0)
         self._scale = self._greatest_scale
         self._measure = tf.function(self._measure_all, autograph=False, reduce_retracing=True)
