@@ -98,7 +98,7 @@ def _against_bound(call: Callable[[], object], flops: float, rounds: int) -> Fig
 
 
 def paper(size: tuple[int, int], rounds: int) -> Figures:
-    call = partial(ssgp_tf.Interpolator(ssgp_tf.build_model("depth")), *repeated(kitti_frame("depth"), *size))
+    call = partial(ssgp_tf.Interpolator.from_preset("depth", "paper"), *repeated(kitti_frame("depth"), *size))
     return _against_bound(call, _PAPER_FLOPS_A_PIXEL * size[0] * size[1], rounds)
 
 

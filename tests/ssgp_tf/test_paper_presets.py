@@ -1,0 +1,48 @@
+"""The shipped weights of the paper's network, on real frames. The untrained, wired start fails the first two tests."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks import samples
+from benchmarks.accuracy import fill, score
+from ssgp_tf import Interpolator, baselines
+from ssgp_tf.inference import tensorflow_backend
+from ssgp_tf.tasks import TASKS
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("presets")]
+
+
+def depth_scores(model, case):
+    return score(TASKS["depth"], [case], partial(fill, model))
+
+
+def test_a_blank_image_raises_the_error_between_few_points(preset, data):
+    model, room = preset("depth", "paper"), samples.random_points(next(samples.nyu(data)))
+    assert depth_scores(model, replace(room, image=room.image * 0))[1] > 1.05 * depth_scores(model, room)[1]
+
+
+def test_a_scan_is_filled_better_than_by_its_nearest_points_and_nowhere_wildly(preset, data):
+    street = next(samples.lidar(data))
+    dense, nearest = fill(preset("depth", "paper"), street), baselines.nearest(*street.points)
+    truth, valid = street.truth
+    assert np.abs(dense - truth)[valid].mean() < 0.85 * np.abs(nearest - truth)[valid].mean()
+    assert 0.5 * nearest.min() < dense.min() < dense.max() < 1.25 * nearest.max()
+    for border in (np.s_[-4:], np.s_[-150:, :4], np.s_[-150:, -4:]):
+        assert np.median(np.abs(dense / nearest - 1)[border]) < 0.05
+
+
+def test_bfloat16_in_the_image_branch_moves_no_figure_by_a_per_cent(data, monkeypatch):
+    room = samples.random_points(next(samples.nyu(data)))
+    part = np.s_[100:228, 100:292]  # without the instructions, bfloat16 is very slow
+    room = samples.Case(room.path, room.image[part], *(tuple(x[part] for x in f) for f in (room.truth, room.points)))
+    figures = []
+    for rounded in (False, True):
+        monkeypatch.setattr(tensorflow_backend, "has_bfloat16", lambda rounded=rounded: rounded)
+        model = Interpolator.from_preset("depth", "paper")
+        assert ("bfloat16" in str(model)) == rounded
+        figures.append(depth_scores(model, room))
+    assert_allclose(*figures, rtol=0.01)
