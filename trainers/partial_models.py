@@ -28,6 +28,12 @@ class _WindowMean(Float32Layer):
         return tuple(shapes)
 
 
+def is_blind(model: keras.Model) -> bool:
+    """Whether it is the paper's network with its affinities as the wired start left them."""
+    kernels = [layer.kernel for layer in model.layers if layer.name.endswith("_affinity")]
+    return bool(kernels) and not any(np.any(kernel) for kernel in kernels)
+
+
 def without_image(model: keras.Model, coarse: bool) -> keras.Model:
     """The sparse codec alone; if `coarse`, only from COARSE_LEVEL down, with the output "draft" at that level."""
     layers = {layer.name: layer for layer in model.layers}

@@ -92,8 +92,6 @@ class Settings:
         if len(self.numbers("crop")) not in (0, 2):
             raise InputError(f"--crop must be HEIGHT,WIDTH; received {self.crop!r}")
         self.numbers("widths")
-        if (self.coarse_steps or self.blind_steps) and self.init:
-            raise InputError("--coarse_steps and --blind_steps need the wired start, not --init")
         if self.hold_coarse and not self.coarse_steps:
             raise InputError("--hold_coarse needs --coarse_steps; add --nohold_coarse")
 

@@ -35,7 +35,7 @@ def initial_model(settings: Settings, task: str, start: Path) -> tuple[keras.Mod
     if start.is_file():
         return load_model(start), ""
     if settings.init:
-        return _stored(settings.init, task, settings.transfer)
+        return _stored(settings.init, task, settings)
     changed = [name for name in SWITCHES if getattr(settings, name) != getattr(Settings, name)]
     usual_widths = PAPER_WIDTHS if settings.architecture == "paper" else LIGHT_WIDTHS
     widths, reason = settings.numbers("widths") or usual_widths, ""
@@ -43,7 +43,7 @@ def initial_model(settings: Settings, task: str, start: Path) -> tuple[keras.Mod
         if changed or widths != usual_widths:
             reason = f" (the shipped weights do not fit --{(changed or ['widths'])[0]})"
         elif presets.is_shipped(task, settings.architecture):
-            model, origin = _stored(f"{locate.PRESET}:{settings.architecture}", task, transfer=False)
+            model, origin = _stored(f"{locate.PRESET}:{settings.architecture}", task, settings)
             return model, f"{origin}; --start=random starts from nothing"
         else:
             reason = f" (no weights of this architecture are shipped for {task})"
@@ -54,11 +54,16 @@ def initial_model(settings: Settings, task: str, start: Path) -> tuple[keras.Mod
     return _untrained_paper_model(settings, task, widths, reason)
 
 
-def _stored(name: str, task: str, transfer: bool) -> tuple[keras.Model, str]:
+def _stored(name: str, task: str, settings: Settings) -> tuple[keras.Model, str]:
     path = locate.find_keras_model(name, task)
     model = load_model(path)
     identity = identity_of(model)
-    if transfer and can_transfer(identity, task):
+    if (settings.coarse_steps or settings.blind_steps) and (settings.transfer or not partial_models.is_blind(model)):
+        raise InputError(
+            f"{path}: --coarse_steps and --blind_steps need the wired start, "
+            "or a run of this task that took only such steps"
+        )
+    if settings.transfer and can_transfer(identity, task):
         return for_other_motion(model, task), f"from {path}, carried over to {task}"
     locate.check_task(path, identity.task, task)
     return with_preset(model, ""), f"from the shipped {identity}" if identity.preset else f"from {path}"
