@@ -14,8 +14,10 @@ _LARGE = 1000  # smaller arrays are kept exactly
 def pack(packed: Path, run: Path) -> None:
     with np.load(run / "checkpoint.npz") as stored:
         arrays = {name: _shrunk(name, array) for name, array in stored.items()}
+    description = json.loads((run / "run.json").read_text())
+    description["identity"]["init"] = Path(description["identity"]["init"]).name
     with atomic.replacing(packed) as temporary:
-        np.savez_compressed(temporary, **arrays, run=(run / "run.json").read_text())
+        np.savez_compressed(temporary, **arrays, run=json.dumps(description))
 
 
 def _shrunk(name: str, array: np.ndarray) -> np.ndarray:
