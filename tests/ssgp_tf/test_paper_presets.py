@@ -28,8 +28,8 @@ def test_a_blank_image_raises_the_error_between_few_points(preset, data):
 def test_a_scan_is_filled_better_than_by_its_nearest_points_and_nowhere_wildly(preset, data):
     street = next(samples.lidar(data))
     dense, nearest = fill(preset("depth", "paper"), street), baselines.nearest(*street.points)
-    truth, valid = street.truth
-    assert np.abs(dense - truth)[valid].mean() < 0.85 * np.abs(nearest - truth)[valid].mean()
+    ours, theirs = (score(TASKS["depth"], [street], lambda _, x=x: x)[1] for x in (dense, nearest))
+    assert ours < 0.85 * theirs
     assert 0.5 * nearest.min() < dense.min() < dense.max() < 1.25 * nearest.max()
     for border in (np.s_[-4:], np.s_[-150:, :4], np.s_[-150:, -4:]):
         assert np.median(np.abs(dense / nearest - 1)[border]) < 0.05
