@@ -39,6 +39,7 @@ PRESETS = (
     Preset("optical_flow", "light", 2, "light_optical_flow.flags", (7.971, 24.72)),
     Preset("scene_flow", "light", 2, "light_scene_flow.flags", (15.40, 38.46), caution=2.5),
     Preset("depth", "paper", 1, "wired_depth.flags", (519.5, 208.1)),
+    Preset("optical_flow", "paper", 1, "wired_wide_optical_flow.flags", (10.40, 38.36)),
 )
 
 
