@@ -1,4 +1,4 @@
-"""The shipped weights of the paper's network, on real frames. The untrained, wired start fails the first two tests."""
+"""The shipped weights of the paper's network, on real frames. The untrained, wired start passes only the last test."""
 
 from dataclasses import replace
 from functools import partial
@@ -33,6 +33,17 @@ def test_a_scan_is_filled_better_than_by_its_nearest_points_and_nowhere_wildly(p
     assert 0.5 * nearest.min() < dense.min() < dense.max() < 1.25 * nearest.max()
     for border in (np.s_[-4:], np.s_[-150:, :4], np.s_[-150:, -4:]):
         assert np.median(np.abs(dense / nearest - 1)[border]) < 0.05
+
+
+def test_matches_are_filled_better_than_by_their_nearest_and_nowhere_wildly(preset, data):
+    street = next(samples.with_cpm(samples.kitti_flow, data))
+    dense, nearest = fill(preset("optical_flow", "paper"), street), baselines.nearest(*street.points)
+    truth, valid = street.truth
+    border = np.pad(np.zeros_like(valid)[4:-4, 4:-4], 4, constant_values=True)
+    ours, theirs = (np.linalg.norm(x - truth, axis=-1) for x in (dense, nearest))
+    for part in (valid, valid & border):
+        assert ours[part].mean() < 0.8 * theirs[part].mean()
+    assert np.abs(dense).max() < 1.25 * np.abs(nearest).max()
 
 
 def test_bfloat16_in_the_image_branch_moves_no_figure_by_a_per_cent(data, monkeypatch):
