@@ -76,12 +76,12 @@ def shard_digest(path: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-def read_manifest(folder: Path, dataset: str = "NAME", task: str = "") -> Manifest:
-    """`dataset` and `task` only serve the hint on how to build missing records."""
+def read_manifest(folder: Path, dataset: str = "NAME", scenes: str = "") -> Manifest:
+    """`dataset` and `scenes` only serve the hint on how to build missing records."""
     path = folder / FILE_NAME
     if not path.is_file():
         source = (
-            f"--flagfile=scenes_{task or 'depth'}.flags"
+            f"--flagfile=scenes_{scenes or 'depth'}.flags"
             if dataset == "synthetic"
             else f"--dataset={dataset} --root=DOWNLOAD"
         )

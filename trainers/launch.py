@@ -23,7 +23,10 @@ def start(settings: Settings, values: flags.FlagValues) -> int:
     if settings.task not in ("", manifest.task):
         raise InputError(f"{settings.records_path}: holds {manifest.task} records, but --task is {settings.task}")
     data = {"task": manifest.task, "dataset": manifest.dataset, "samples": manifest.count("train")}
-    run = RunFolder(settings, data | {"records digest": manifest.digest(settings.records_path)})
+    data["records digest"] = manifest.digest(settings.records_path)
+    if settings.finish_steps:
+        data["finish digest"] = _finish_digest(settings, manifest.task)
+    run = RunFolder(settings, data)
     run.check()
     if settings.init and not run.start.exists():
         locate.find_keras_model(settings.init, manifest.task)
@@ -36,3 +39,13 @@ def start(settings: Settings, values: flags.FlagValues) -> int:
     from trainers.loop import train
 
     return train(run.settings, run)
+
+
+def _finish_digest(settings: Settings, task: str) -> str:
+    """These records are first read hours into the run, so whatever is wrong with them must show now."""
+    folder = settings.finish_path
+    manifest = read_manifest(folder, settings.dataset or "NAME", f"wide_{task}")
+    if manifest.task != task:
+        raise InputError(f"{folder}: holds {manifest.task} records, and {settings.records_path} holds {task}")
+    manifest.paths(folder, "train")
+    return manifest.digest(folder)

@@ -138,7 +138,7 @@ class _Trainer:
         s, coarse = self.settings, phase.name == "coarse"
         return Step(
             self.strategy,
-            self.model if phase.name == "whole" else partial_models.without_image(self.model, coarse),
+            partial_models.without_image(self.model, coarse) if phase.is_blind else self.model,
             self.optimizer,
             LOSSES[self.records.task.loss if s.loss == "paper" else s.loss],
             clip_norm=s.clip_norm,
@@ -149,19 +149,23 @@ class _Trainer:
 
     def _batches(self, phase: Phase, first_step: int) -> Iterator[Tensors]:
         s = self.settings
-        crop, size = ((), _COARSE_BATCH_SIZE) if phase.name == "coarse" else (s.numbers("crop"), s.batch_size)
-        colour = s.colour if phase.name == "whole" else "none"
+        records, crop, size = self.records, s.numbers("crop"), s.batch_size
+        if phase.name == "coarse":
+            crop, size = (), _COARSE_BATCH_SIZE
+        elif phase.name == "finish":
+            records, crop, size = Records(s.finish_path), s.numbers("finish_crop"), 1
+        colour = "none" if phase.is_blind else s.colour
         window = (crop[0], crop[1]) if crop else None
         options = Augmentation(window, s.flip, colour, s.sparsify, s.degrade, s.strays, s.redraw)
 
         def dataset(context: tf.distribute.InputContext) -> tf.data.Dataset:
             part = (context.input_pipeline_id, context.num_input_pipelines)
-            return self.records.training_batches(size, options, (s.seed, first_step), part)
+            return records.training_batches(size, options, (s.seed, first_step), part)
 
         try:
             yield from self.strategy.distribute_datasets_from_function(dataset)
         except tf.errors.DataLossError:
-            raise self.records.corruption("train") from None
+            raise records.corruption("train") from None
 
 
 @contextlib.contextmanager

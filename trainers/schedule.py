@@ -10,19 +10,29 @@ _FALLING_SHARE = 0.6
 
 
 class Phase(NamedTuple):
-    name: str  # coarse, blind or whole
+    name: str  # coarse, blind, whole or finish
     first: int
     end: int
 
+    @property
+    def is_blind(self) -> bool:
+        return self.name in ("coarse", "blind")
+
     def learning_rate(self, settings: Settings, step: int) -> float:
-        peak = settings.learning_rate * (1 if self.name == "coarse" else settings.fine_rate)
+        peak = settings.learning_rate * {"coarse": 1, "finish": settings.finish_rate}.get(self.name, settings.fine_rate)
         rate = learning_rate(settings.schedule, peak, step - self.first, self.end - self.first)
         return rate * min(1, (step - self.first + 1) / max(settings.warm_up, 1))
 
 
 def phases(settings: Settings) -> list[Phase]:
     blind, whole = settings.coarse_steps, settings.coarse_steps + settings.blind_steps
-    every = (Phase("coarse", 0, blind), Phase("blind", blind, whole), Phase("whole", whole, settings.steps))
+    finish = max(whole, settings.steps - settings.finish_steps)
+    every = (
+        Phase("coarse", 0, blind),
+        Phase("blind", blind, whole),
+        Phase("whole", whole, finish),
+        Phase("finish", finish, settings.steps),
+    )
     return [phase for phase in every if phase.first < phase.end]
 
 

@@ -61,6 +61,10 @@ class Settings:
     blind_steps: int = _flag(0, "The next train its whole sparse codec, still without the image.")
     fine_rate: float = _flag(1.0, "Share of the learning rate that holds once the coarse steps are over.")
     hold_coarse: bool = _flag(False, "Leave what the coarse steps trained as it is in the later steps.")
+    finish_steps: int = _flag(0, "Of --steps, the last train on --finish_records, one sample at a time.")
+    finish_records: str = _flag("", "Other records of the task, such as larger frames.", free=True)
+    finish_crop: str = _flag("", "The --crop of those steps.")
+    finish_rate: float = _flag(1.0, "Their share of the learning rate.")
     clip_norm: float = _flag(0.0, "Limit of the gradient's norm; 0 for none.")
     precision: str = _flag(
         "float32",
@@ -89,11 +93,14 @@ class Settings:
     threads: int = _flag(0, "CPU threads; 0 for all cores.", free=True)
 
     def __post_init__(self) -> None:
-        if len(self.numbers("crop")) not in (0, 2):
-            raise InputError(f"--crop must be HEIGHT,WIDTH; received {self.crop!r}")
+        for name in ("crop", "finish_crop"):
+            if len(self.numbers(name)) not in (0, 2):
+                raise InputError(f"--{name} must be HEIGHT,WIDTH; received {getattr(self, name)!r}")
         self.numbers("widths")
         if self.hold_coarse and not self.coarse_steps:
             raise InputError("--hold_coarse needs --coarse_steps; add --nohold_coarse")
+        if self.finish_steps and not self.finish_records:
+            raise InputError("--finish_steps needs --finish_records")
 
     def numbers(self, name: str) -> tuple[int, ...]:
         text = getattr(self, name)
@@ -105,6 +112,10 @@ class Settings:
     @property
     def records_path(self) -> Path:
         return Path(self.records or Path("records", self.dataset)).expanduser()
+
+    @property
+    def finish_path(self) -> Path:
+        return Path(self.finish_records).expanduser()
 
     @property
     def run_path(self) -> Path:

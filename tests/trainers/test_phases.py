@@ -1,11 +1,13 @@
-"""The coarse, blind and whole phases of a run of the paper's network."""
+"""The coarse, blind, whole and finishing phases of a run."""
 
 import keras
 import numpy as np
 import pytest
 
 from ssgp_tf import InputError, build_model
-from tests.support import as_flags, succeeds
+from tests import support
+from tests.support import as_flags, assert_one_error_line, python, succeeds
+from trainers.schedule import phases
 from trainers.settings import Settings
 from trainers.starting_point import initial_model
 
@@ -43,3 +45,31 @@ def test_only_a_model_that_ignores_the_image_goes_on_with_coarse_steps(start, tm
 def test_there_must_be_coarse_steps_to_hold():
     with pytest.raises(InputError, match="needs --coarse_steps"):
         Settings(hold_coarse=True)
+
+
+def test_the_finish_takes_the_last_steps_at_a_rate_of_its_own():
+    s = Settings(steps=30, learning_rate=2, finish_steps=10, finish_records="wide", finish_rate=0.25)
+    assert phases(s) == [("whole", 0, 20), ("finish", 20, 30)]
+    assert [phase.learning_rate(s, phase.first) for phase in phases(s)] == [2, 0.5]
+    assert phases(Settings(steps=4, finish_steps=10, finish_records="wide")) == [("finish", 0, 4)]
+
+
+@pytest.mark.slow
+def test_the_finish_reads_its_own_records(depth_records, tiny_depth_model, tmp_path):
+    wide = support.build("synthetic", tmp_path / "wide", task="depth", count=2, height=32, width=96, val_fraction=0)
+    (shard,) = wide.paths("train")
+    shard.write_bytes(bytes(shard.stat().st_size))
+    flags = {"records": depth_records, "finish_records": wide.folder, "init": tiny_depth_model}
+    result = python("-m", "trainers.pretrain", *as_flags(**flags, run_dir=tmp_path / "run", steps=2, finish_steps=1))
+    assert result.returncode
+    assert f"{shard}: corrupt shard" in result.stderr
+
+
+def test_wrong_finishing_records_are_refused_before_the_first_step(depth_records, tmp_path):
+    support.build("synthetic", tmp_path / "flow", task="optical_flow", count=1, height=32, width=48)
+    flags = as_flags(dataset="synthetic", records=depth_records, run_dir=tmp_path / "run", finish_steps=1)
+    for name, cause in (("flow", "holds optical_flow records"), ("none", "scenes_wide_depth.flags")):
+        result = python("-m", "trainers.pretrain", *flags, f"--finish_records={tmp_path / name}")
+        assert_one_error_line(result, str(tmp_path / name), cause)
+    with pytest.raises(InputError, match="needs --finish_records"):
+        Settings(finish_steps=1)
