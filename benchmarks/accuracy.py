@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.samples import ROWS, Case
-from ssgp_tf import InputError, Interpolator, match_frames, presets
+from ssgp_tf import InputError, Interpolator, match_frames
 from ssgp_tf.identity import ARCHITECTURES
 from ssgp_tf.metrics import Scores
 from ssgp_tf.tasks import Task, get_task
@@ -27,9 +27,7 @@ def data_folder() -> Path:
 def accuracy() -> None:
     for name in ROWS:
         task = get_task(name)
-        models = {
-            kind: Interpolator.from_preset(name, kind) for kind in ARCHITECTURES if presets.is_shipped(name, kind)
-        }
+        models = {kind: Interpolator.from_preset(name, kind) for kind in ARCHITECTURES}
         print_heading(name.replace("_", " "), "frames", *models, "best classical")
         for row, cases in rows_of(task):
             matched = [replace(case, points=_points(case)) for case in cases]

@@ -6,7 +6,6 @@ from pathlib import Path
 import keras
 import tensorflow as tf
 
-from ssgp_tf import presets
 from ssgp_tf.errors import InputError
 from ssgp_tf.inference import locate
 from ssgp_tf.layers import SparseSpatialPropagation
@@ -40,13 +39,10 @@ def initial_model(settings: Settings, task: str, start: Path) -> tuple[keras.Mod
     usual_widths = PAPER_WIDTHS if settings.architecture == "paper" else LIGHT_WIDTHS
     widths, reason = settings.numbers("widths") or usual_widths, ""
     if settings.start == "shipped":
-        if changed or widths != usual_widths:
-            reason = f" (the shipped weights do not fit --{(changed or ['widths'])[0]})"
-        elif presets.is_shipped(task, settings.architecture):
+        if not changed and widths == usual_widths:
             model, origin = _stored(f"{locate.PRESET}:{settings.architecture}", task, settings)
             return model, f"{origin}; --start=random starts from nothing"
-        else:
-            reason = f" (no weights of this architecture are shipped for {task})"
+        reason = f" (the shipped weights do not fit --{(changed or ['widths'])[0]})"
     if settings.architecture == "light":
         if changed:
             raise InputError(f"--{changed[0]} is a switch of the paper's model; add --architecture=paper")

@@ -40,17 +40,11 @@ PRESETS = (
     Preset("scene_flow", "light", 2, "light_scene_flow.flags", (15.40, 38.46), caution=2.5),
     Preset("depth", "paper", 1, "wired_depth.flags", (519.5, 208.1)),
     Preset("optical_flow", "paper", 1, "wired_wide_optical_flow.flags", (10.40, 38.36)),
+    Preset("scene_flow", "paper", 1, "wired_wide_scene_flow.flags", (19.96, 54.12)),
 )
-
-
-def is_shipped(task: str, architecture: str) -> bool:
-    return any((preset.task, preset.architecture) == (task, architecture) for preset in PRESETS)
 
 
 def find(task: str, architecture: str = "light") -> Preset:
     if architecture not in ARCHITECTURES:
         raise InputError(f"a preset's architecture is {' or '.join(ARCHITECTURES)}; received {architecture!r}")
-    for preset in PRESETS:
-        if (preset.task, preset.architecture) == (get_task(task).name, architecture):
-            return preset
-    raise InputError(f"no weights of the {architecture} architecture are shipped for {task}")
+    return {(preset.task, preset.architecture): preset for preset in PRESETS}[get_task(task).name, architecture]
