@@ -25,7 +25,7 @@ def test_a_few_steps_on_one_scene_leave_models_that_beat_nearest_fill_on_another
         "-m", "trainers.finetune", "--flagfile=kitti_sf.flags", "--steps=2", "--crop=128,256", cwd=tmp_path
     )
 
-    assert "from the shipped scene_flow/paper/1" in result.stdout
+    assert "from the shipped preset scene_flow/paper/1" in result.stdout
     error = partial(score, TASKS["scene_flow"], [unseen])
     nearest = error(lambda case: baselines.nearest(*case.points))[0]
     for name in ("model.keras", "saved_model"):
