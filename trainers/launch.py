@@ -8,6 +8,7 @@ from ssgp_tf import console
 from ssgp_tf.errors import InputError
 from ssgp_tf.inference import locate
 from ssgp_tf.models.config import SWITCHES
+from ssgp_tf.tasks import get_task
 from tfrecords import command
 from tfrecords.manifest import read_manifest
 from trainers.run_folder import RunFolder
@@ -44,7 +45,7 @@ def start(settings: Settings, values: flags.FlagValues) -> int:
 def _finish_digest(settings: Settings, task: str) -> str:
     """These records are first read hours into the run, so whatever is wrong with them must show now."""
     folder = settings.finish_path
-    manifest = read_manifest(folder, settings.dataset or "NAME", f"wide_{task}")
+    manifest = read_manifest(folder, settings.dataset or "NAME", f"wide_{task}" if get_task(task).is_motion else task)
     if manifest.task != task:
         raise InputError(f"{folder}: holds {manifest.task} records, and {settings.records_path} holds {task}")
     manifest.paths(folder, "train")

@@ -66,10 +66,15 @@ def test_the_finish_reads_its_own_records(depth_records, tiny_depth_model, tmp_p
 
 
 def test_wrong_finishing_records_are_refused_before_the_first_step(depth_records, tmp_path):
-    support.build("synthetic", tmp_path / "flow", task="optical_flow", count=1, height=32, width=48)
-    flags = as_flags(dataset="synthetic", records=depth_records, run_dir=tmp_path / "run", finish_steps=1)
-    for name, cause in (("flow", "holds optical_flow records"), ("none", "scenes_wide_depth.flags")):
-        result = python("-m", "trainers.pretrain", *flags, f"--finish_records={tmp_path / name}")
-        assert_one_error_line(result, str(tmp_path / name), cause)
+    flow, none = tmp_path / "flow", tmp_path / "none"
+    support.build("synthetic", flow, task="optical_flow", count=1, height=32, width=48)
+    for records, finish, cause in (
+        (depth_records, flow, "holds optical_flow records"),
+        (depth_records, none, "scenes_depth.flags"),
+        (flow, none, "scenes_wide_optical_flow.flags"),
+    ):
+        flags = as_flags(dataset="synthetic", records=records, finish_records=finish, run_dir=tmp_path / "run")
+        result = python("-m", "trainers.pretrain", *flags, "--finish_steps=1")
+        assert_one_error_line(result, str(finish), cause)
     with pytest.raises(InputError, match="needs --finish_records"):
         Settings(finish_steps=1)
