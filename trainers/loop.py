@@ -3,7 +3,8 @@
 import contextlib
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import tensorflow as tf
 
@@ -149,12 +150,20 @@ class _Trainer:
 
     def _batches(self, phase: Phase, first_step: int) -> Iterator[Tensors]:
         s = self.settings
-        records, crop, size = self.records, s.numbers("crop"), s.batch_size
+        draw = partial(self._draw, "none" if phase.is_blind else s.colour, first_step)
         if phase.name == "coarse":
-            crop, size = (), _COARSE_BATCH_SIZE
-        elif phase.name == "finish":
-            records, crop, size = Records(s.finish_path), s.numbers("finish_crop"), 1
-        colour = "none" if phase.is_blind else s.colour
+            return draw(self.records, (), _COARSE_BATCH_SIZE)
+        usual = draw(self.records, s.numbers("crop"), s.batch_size)
+        if phase.name != "finish":
+            return usual
+        # On the other records alone, a model forgets what only the usual ones show.
+        turns = (draw(Records(s.finish_path), s.numbers("finish_crop"), 1), usual)
+        return (next(turns[step % 2]) for step in range(first_step - phase.first, phase.end - phase.first))
+
+    def _draw(
+        self, colour: str, first_step: int, records: Records, crop: Sequence[int], size: int
+    ) -> Iterator[Tensors]:
+        s = self.settings
         window = (crop[0], crop[1]) if crop else None
         options = Augmentation(window, s.flip, colour, s.sparsify, s.degrade, s.strays, s.redraw)
 

@@ -55,12 +55,16 @@ def test_the_finish_takes_the_last_steps_at_a_rate_of_its_own():
 
 
 @pytest.mark.slow
-def test_the_finish_reads_its_own_records(depth_records, tiny_depth_model, tmp_path):
-    wide = support.build("synthetic", tmp_path / "wide", task="depth", count=2, height=32, width=96, val_fraction=0)
-    (shard,) = wide.paths("train")
+@pytest.mark.parametrize("damaged", ["records", "finish_records"])
+def test_the_finish_reads_both_records_in_turn(damaged, tiny_depth_model, tmp_path):
+    built = {
+        flag: support.build("synthetic", tmp_path / flag, task="depth", count=2, height=32, width=width, val_fraction=0)
+        for flag, width in (("records", 48), ("finish_records", 96))
+    }
+    (shard,) = built[damaged].paths("train")
     shard.write_bytes(bytes(shard.stat().st_size))
-    flags = {"records": depth_records, "finish_records": wide.folder, "init": tiny_depth_model}
-    result = python("-m", "trainers.pretrain", *as_flags(**flags, run_dir=tmp_path / "run", steps=2, finish_steps=1))
+    flags = {flag: records.folder for flag, records in built.items()} | {"init": tiny_depth_model}
+    result = python("-m", "trainers.pretrain", *as_flags(**flags, run_dir=tmp_path / "run", steps=2, finish_steps=2))
     assert result.returncode
     assert f"{shard}: corrupt shard" in result.stderr
 
