@@ -156,7 +156,7 @@ class _Trainer:
         usual = draw(self.records, s.numbers("crop"), s.batch_size)
         if phase.name != "finish":
             return usual
-        # On the other records alone, a model forgets what only the usual ones show.
+        # In turns, since crops of two sizes cannot share a batch.
         turns = (draw(Records(s.finish_path), s.numbers("finish_crop"), 1), usual)
         return (next(turns[step % 2]) for step in range(first_step - phase.first, phase.end - phase.first))
 
