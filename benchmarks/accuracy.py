@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.samples import ROWS, Case
 from ssgp_tf import InputError, Interpolator, match_frames
-from ssgp_tf.identity import ARCHITECTURES
-from ssgp_tf.metrics import Scores
+from ssgp_tf.presets import PRESETS
+from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import Task, get_task
 
 _DOUBTED_SHARE = 0.2
@@ -27,7 +27,9 @@ def data_folder() -> Path:
 def accuracy() -> None:
     for name in ROWS:
         task = get_task(name)
-        models = {kind: Interpolator.from_preset(name, kind) for kind in ARCHITECTURES}
+        models = {
+            kind: Interpolator.from_preset(name, kind) for kind in (x.architecture for x in PRESETS if x.task == name)
+        }
         print_heading(name.replace("_", " "), "frames", *models, "best classical")
         for row, cases in rows_of(task):
             matched = [replace(case, points=_points(case)) for case in cases]

@@ -107,15 +107,15 @@ def training_step(size: tuple[int, int], precision: str) -> Figures:
     import tensorflow as tf
 
     from ssgp_tf.models.losses import squared
-    from trainers import optimizers, starting_point, step
+    from trainers import loop, starting_point, step
 
     model = starting_point.training_copy(ssgp_tf.build_model("depth", start="wired"), precision)
-    optimizer = optimizers.make_optimizer("adam")
+    optimizer = loop.make_optimizer("adam")
     optimizer.build(model.trainable_variables)
     image, sparse, mask = (np.atleast_3d(x)[None, -size[0] :, : size[1]] for x in kitti_frame("depth"))
     arrays = {"image": image, "sparse": sparse, "mask": mask, "target": sparse, "target_mask": mask}
     batch = {key: tf.cast(x, tf.float32) for key, x in arrays.items()}
-    call = partial(step.Step(tf.distribute.get_strategy(), model, optimizer, squared), batch, 1e-6)
+    call = partial(step.Step(tf.distribute.get_strategy(), step.whole(model), optimizer, squared), batch, 1e-6)
     return _against_bound(call, 3 * _PAPER_FLOPS_A_PIXEL * size[0] * size[1], 7)
 
 

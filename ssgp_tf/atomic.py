@@ -4,6 +4,8 @@ import contextlib
 import json
 import os
 import shutil
+import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from typing import Any
 from ssgp_tf.errors import InputError, first_line
 
 _PREFIX = ".partial-"
+_DAY = 86400
 
 
 @contextlib.contextmanager
@@ -38,7 +41,8 @@ def _temporary_beside(path: Path) -> Iterator[Path]:
     temporary = path.parent / f"{_PREFIX}{os.urandom(6).hex()}-{path.name[-50:]}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
+        with _locked(path.parent, alone=False):
+            yield temporary
     except OSError as error:
         cause = "its folder is a file" if isinstance(error, FileExistsError) else first_line(error)
         raise InputError(f"{path}: cannot write: {cause}") from None
@@ -56,9 +60,31 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def remove_leftovers(folder: Path) -> None:
-    """Delete what a killed process left half written in a folder that is now ours alone."""
-    for path in folder.glob(f"{_PREFIX}*"):
-        _remove(path)
+    """Delete what a killed process left half written.
+
+    Whoever writes holds a shared lock on the folder. While anyone does, or where there are no locks, only what is a day
+    old can be told from a living job's file.
+    """
+    with _locked(folder, alone=True) as is_alone:
+        for path in folder.glob(f"{_PREFIX}*"):
+            with contextlib.suppress(OSError):
+                if is_alone or time.time() - path.stat().st_mtime > _DAY:
+                    _remove(path)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path, alone: bool) -> Iterator[bool]:
+    """Yields whether the lock is held. The exclusive one is never waited for."""
+    with contextlib.ExitStack() as stack:
+        is_held = False
+        if sys.platform != "win32":
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB if alone else fcntl.LOCK_SH)
+                is_held = True
+        yield is_held
 
 
 def _remove(path: Path) -> None:

@@ -21,6 +21,9 @@ def run(command: Callable[[], int | None]) -> NoReturn:
     except OSError as error:
         report(f"{error.filename}: {first_line(error)}" if error.filename else first_line(error))
         status = 1
+    except MemoryError:
+        report("there is not enough memory for this")
+        status = 1
     except KeyboardInterrupt:
         status = 130
     sys.exit(status)

@@ -3,5 +3,6 @@
 KITTI_SCALE = 256.0  # steps a metre in KITTI's 16-bit depth, and a pixel in its disparity
 MAX_MEGAPIXELS = 40.0
 MAX_GAP = 0.02  # seconds between files that pair by time, as in the TUM RGB-D tools
+MAX_GAP_IN_A_BAG = 0.05  # half the period of a scanner that no camera triggers
 BACKENDS = ("auto", "onnx", "tensorflow")
 MATCHERS = ("careful", "fast")

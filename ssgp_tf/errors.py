@@ -1,5 +1,9 @@
 """The one exception for faults that the user can mend."""
 
+import contextlib
+import re
+from collections.abc import Iterator
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the file or argument, and the cause."""
@@ -11,3 +15,16 @@ def first_line(error: BaseException) -> str:
         return error.strerror.lower()
     lines = str(getattr(error, "message", error)).strip().splitlines()
     return lines[0][:200] if lines else type(error).__name__
+
+
+@contextlib.contextmanager
+def naming_lack_of_memory(name: object) -> Iterator[None]:
+    """One frame that is too large must not end a whole folder."""
+    try:
+        yield
+    except Exception as error:  # OpenCV has an error of its own for this
+        if isinstance(error, InputError) or not (
+            isinstance(error, MemoryError) or re.search("Insufficient memory|bad.alloc", str(error))
+        ):
+            raise
+        raise InputError(f"{name}: there is not enough memory for it; make it smaller, or free some") from None

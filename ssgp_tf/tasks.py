@@ -16,6 +16,7 @@ class Task:
     loss: str  # the paper's objective, a key of losses.LOSSES
     metrics: tuple[str, ...]  # the first picks the best model of a run
     suffixes: tuple[str, ...]  # formats that can hold the map
+    usual_spacing: float  # pixels between the points of the thin scenes that the presets were trained on
 
     @property
     def width(self) -> int:
@@ -38,6 +39,7 @@ TASKS = {
             loss="squared",
             metrics=("rmse", "mae", "irmse", "imae"),
             suffixes=(".png", ".pfm", ".npy", ".exr"),
+            usual_spacing=20.0,
         ),
         Task(
             name="optical_flow",
@@ -47,6 +49,7 @@ TASKS = {
             loss="euclidean",
             metrics=("epe", "koe"),
             suffixes=(".png", ".flo", ".pfm", ".npy", ".exr"),
+            usual_spacing=40.0,
         ),
         Task(
             name="scene_flow",
@@ -56,6 +59,7 @@ TASKS = {
             loss="euclidean",
             metrics=("epe", "koe", "d0", "d1", "of"),
             suffixes=(".png", ".sfl", ".npy", ".exr"),
+            usual_spacing=40.0,
         ),
     )
 }

@@ -52,13 +52,18 @@ def preview(
     dense: np.ndarray,
     confidence: np.ndarray | None = None,
     extra: dict[str, np.ndarray] | None = None,
+    kept: np.ndarray | None = None,
+    sky: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Image, points, result and confidence in two columns. `extra` adds pictures by caption."""
+    """Image, points, result and confidence in two columns. `extra` adds pictures by caption.
+
+    In the result, what is not `kept` is black, and else the sky is white.
+    """
     scale = _panel_scale(mask.shape)
     image, dense = _fit(image, scale), np.nan_to_num(_fit(dense, scale))
     spans = _spans(dense)
     colours = _colours(dense, spans[0])(sparse[mask][None])[0]
-    result, *disparities = _result_panels(dense, spans).items()
+    result, *disparities = _result_panels(dense, spans, _cover(kept, sky, scale)).items()
     panels = {"image": image, f"input: {mask.sum():,} points": _draw_points(image, colours, mask, scale)}
     panels |= [result]
     if confidence is not None:
@@ -75,10 +80,10 @@ def common_scale(maps: Iterable[np.ndarray]) -> list[Span]:
     return list(zip(spans[..., 0].min(0), spans[..., 1].max(0), strict=True))
 
 
-def film_frame(image: np.ndarray, dense: np.ndarray, spans: list[Span]) -> np.ndarray:
+def film_frame(image: np.ndarray, dense: np.ndarray, spans: list[Span], kept: np.ndarray) -> np.ndarray:
     """Image and result, in the colours of `common_scale`."""
     scale = _panel_scale(image.shape)
-    panels = {"image": _fit(image, scale), **_result_panels(_fit(dense, scale), spans)}
+    panels = {"image": _fit(image, scale), **_result_panels(_fit(dense, scale), spans, _cover(kept, None, scale))}
     return _sheet(panels, 1 if len(panels) == 2 and image.shape[1] > 2 * len(image) else 2)
 
 
@@ -98,9 +103,18 @@ def _colours(dense: np.ndarray, span: Span) -> _DepthColours | _FlowColours:
     return _DepthColours(span) if dense.shape[2] == 1 else _FlowColours(span)
 
 
-def _result_panels(dense: np.ndarray, spans: list[Span]) -> dict[str, np.ndarray]:
+def _cover(kept: np.ndarray | None, sky: np.ndarray | None, scale: float) -> list[tuple[np.ndarray, int]]:
+    """Where to paint over the result, and in which grey."""
+    layers = ((sky, 255), (None if kept is None else ~kept, 0))
+    return [(_fit(share.astype(np.float32), scale)[..., 0] > 0.5, grey) for share, grey in layers if share is not None]
+
+
+def _result_panels(dense: np.ndarray, spans: list[Span], cover: list[tuple[np.ndarray, int]]) -> dict[str, np.ndarray]:
     colours = _colours(dense, spans[0])
-    panels = {"result": colours.add_legend(colours(dense))}
+    picture = colours(dense)
+    for where, grey in cover:
+        picture[where] = grey
+    panels = {"result": colours.add_legend(picture)}
     if dense.shape[2] == 4:
         disparity = _DepthColours(spans[1])
         panels |= {f"result: d{t} in px": disparity.add_legend(disparity(dense[..., 2 + t :])) for t in (0, 1)}

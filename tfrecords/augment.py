@@ -1,7 +1,8 @@
-"""Crops, flips and photometric changes. Nothing is resized: that would blend sparse points."""
+"""Crops, flips and photometric changes. Sparse points are moved, and never blended."""
 
 import tensorflow as tf
 
+from ssgp_tf.models import scaling
 from ssgp_tf.tasks import Task
 from tfrecords.sparsify import Tensors
 
@@ -16,6 +17,23 @@ def crop(sample: Tensors, size: tuple[int, int], seed: tf.Tensor) -> Tensors:
         key: tf.ensure_shape(tf.pad(x[top : top + taken[0], left : left + taken[1]], padding), (*size, x.shape[-1]))
         for key, x in sample.items()
     }
+
+
+def at_working_scale(sample: Tensors, task: Task) -> Tensors:
+    """A large frame with few points, shrunk as it is for a model that has a working scale."""
+    inputs = {key: tf.cast(sample[key][None], tf.float32) for key in ("image", "sparse", "mask")}
+    factor = scaling.working_factor(inputs["mask"], task)
+
+    def shrunk() -> Tensors:
+        small = {key: x[0] for key, x in scaling.shrink(inputs, task, factor).items()}
+        for key in sample.keys() - {*inputs, "features"}:
+            small[key] = tf.image.resize(tf.cast(sample[key], tf.float32), tf.shape(small["mask"])[:2], "nearest")
+        small["target"] /= tf.cast(factor, tf.float32) if task.is_motion else 1.0
+        return sample | {
+            key: tf.ensure_shape(tf.cast(x, sample[key].dtype), sample[key].shape) for key, x in small.items()
+        }
+
+    return tf.cond(factor > 1, shrunk, sample.copy)
 
 
 def flip(sample: Tensors, task: Task, axis: int) -> Tensors:

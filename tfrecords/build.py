@@ -60,7 +60,14 @@ def define_flags() -> flags.FlagValues:
         "seed", Source.seed, "Fixes the order of training samples, and every synthetic scene.", 0, **own
     )
     flags.DEFINE_bool("hard", Source.hard, "synthetic, set 1: worse sensors and wider occlusions.", **own)
-    flags.DEFINE_integer("scene_set", Source.scene_set, "synthetic: 2 has more scenes and sensors than 1.", 1, 2, **own)
+    flags.DEFINE_integer(
+        "scene_set",
+        Source.scene_set,
+        "synthetic: set 2 has more scenes and sensors than set 1; set 3 has whole frames of depth.",
+        1,
+        3,
+        **own,
+    )
     flags.DEFINE_enum("passes", Source.passes, ("clean", "final", "both"), "ft3d, sintel: the renderings.", **own)
     flags.DEFINE_enum("matcher", Source.matcher, MATCHERS, "The built-in matcher.", **own)
     flags.DEFINE_float("max_motion", Source.max_motion, "ft3d: truth beyond this many pixels is masked.", 1, **own)
@@ -93,6 +100,7 @@ def main(values: flags.FlagValues) -> None:
         unused=len(found) - len(entries),
         flat_submissions=tuple(flat),
         format_version=version,
+        marks_sky=values.dataset == "synthetic" and source.scene_set == 3,
     )
     manifest = write_records(
         entries,
@@ -131,6 +139,8 @@ def _source(values: flags.FlagValues) -> Source:
         raise InputError(f"--depth_scale is for --dataset=folder; {values.dataset} has its own")
     if values.hard and values.scene_set != 1:
         raise InputError("--hard belongs to --scene_set=1; later sets hold hard scenes already")
+    if values.scene_set == 3 and task != "depth":
+        raise InputError("--scene_set=3 has only depth; take --scene_set=2 for motion")
     particular = {name for other in DATASETS.values() for name in other.flags}
     for name in sorted(particular - set(dataset.flags)):
         if values[name].present:

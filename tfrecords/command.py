@@ -1,9 +1,11 @@
 """absl flag parsing for the `python -m` commands."""
 
+import itertools
 import sys
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from absl import flags
 
@@ -11,7 +13,14 @@ from ssgp_tf import console
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.io.text import read_lines
 
-_EARLIER = "v1"  # the flag files of the first presets, which runs may still name
+EARLIER = "v1"  # the folder of the first presets' flag files, which runs may still name
+
+
+class Setting(NamedTuple):
+    """One time that a flag was set."""
+
+    value: Any
+    shipped_file: Path | None  # the shipped flag file that the user named; None if the value is the user's own
 
 
 def run(
@@ -19,28 +28,56 @@ def run(
 ) -> NoReturn:
     """Parse the command line into `values`, then run `main`. `shipped` holds named flag files."""
     if {"-h", "-help", "--help"} & set(sys.argv[1:]):
-        print(usage.strip(), values.get_help(), sep="\n")
+        print(usage.strip(), _help(values), sep="\n")
         sys.exit(0)
     console.run(lambda: main(parse(values, sys.argv[1:], shipped)))
 
 
 def parse(values: flags.FlagValues, arguments: list[str], shipped: Path | None = None) -> flags.FlagValues:
-    try:
-        extra = values(["", *_expand(arguments, shipped, ())])[1:]
-    except flags.Error as error:
-        raise InputError(first_line(error)) from None
-    if extra:
-        raise InputError(f"unexpected argument {extra[0]!r}; flags are written as --name=value")
+    for file, group in itertools.groupby(_expand(arguments, shipped, ()), key=lambda pair: pair[1]):
+        before = {name: values[name].present for name in values}
+        try:
+            extra = values(["", *(argument for argument, _ in group)])[1:]
+        except flags.Error as error:
+            raise InputError(first_line(error)) from None
+        if extra:
+            raise InputError(f"unexpected argument {extra[0]!r}; flags are written as --name=value")
+        for name in (name for name in values if values[name].present > before[name]):
+            history(values, name).append(Setting(values[name].value, file))
+    values.mark_as_parsed()
     return values
 
 
-def _expand(arguments: list[str], shipped: Path | None, parents: tuple[Path, ...]) -> list[str]:
+def history(values: flags.FlagValues, name: str) -> list[Setting]:
+    """Who set the flag to what, in order. The last one holds."""
+    return vars(values[name]).setdefault("history", [])
+
+
+def given_by_user(values: flags.FlagValues) -> set[str]:
+    """The flags that were last set on the command line, or in a flag file of the user's own."""
+    return {name for name in values if history(values, name) and not history(values, name)[-1].shipped_file}
+
+
+def _help(values: flags.FlagValues) -> str:
+    """Groups and flags come in the order of their definition, where absl would sort them by name."""
+    lines = []
+    for group, members in values.flags_by_module_dict().items():
+        lines.append(f"\n{group}:")
+        for flag in members:
+            default = "" if flag.default in (None, "", []) else f" (default: {flag.default})"
+            lines.append(f"  --{'[no]' * flag.boolean}{flag.name}")
+            lines += textwrap.wrap(f"{flag.help}{default}", 110, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    return "\n".join(lines)
+
+
+def _expand(arguments: list[str], shipped: Path | None, parents: tuple[Path, ...]) -> list[tuple[str, Path | None]]:
     """Inline flag files. absl's own reader knows neither shipped names nor byte-order marks."""
     expanded, rest = [], iter(arguments)
+    origin = next((path for path in parents if shipped and shipped.resolve() in path.parents), None)
     for argument in rest:
         key, equals, value = argument.partition("=")
         if key not in ("--flagfile", "-flagfile"):
-            expanded.append(argument)
+            expanded.append((argument, origin))
             continue
         path = _locate(Path(value if equals else next(rest, "")).expanduser(), shipped, parents)
         expanded += _expand(_read_flags(path), shipped, (*parents, path.resolve()))
@@ -62,7 +99,7 @@ def _read_flags(path: Path) -> list[str]:
 
 def _locate(name: Path, shipped: Path | None, parents: tuple[Path, ...]) -> Path:
     folders = [parents[-1].parent] if parents else []
-    folders += [Path(), *([shipped, shipped / _EARLIER] if shipped and len(name.parts) == 1 else [])]
+    folders += [Path(), *([shipped, shipped / EARLIER] if shipped and len(name.parts) == 1 else [])]
     found = [folder / name for folder in folders if (folder / name).is_file()]
     for path in found:
         if path.resolve() not in parents:

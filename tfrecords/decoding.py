@@ -26,6 +26,10 @@ def decode(record: tf.Tensor, task: Task, version: int) -> tuple[tf.Tensor, Tens
     return stored["name"], sample
 
 
+def stored_image(record: tf.Tensor) -> tf.Tensor:
+    return tf.io.parse_single_example(record, {"image": tf.io.FixedLenFeature((), tf.string)})["image"]
+
+
 def _unpack(packed: tf.Tensor) -> tf.Tensor:
     scale = tf.io.decode_raw(tf.strings.substr(packed, 0, 4), tf.int32)[0]
     ranks = tf.io.decode_raw(tf.io.decode_compressed(tf.strings.substr(packed, 4, -1), "ZLIB"), tf.uint8)

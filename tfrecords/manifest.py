@@ -37,6 +37,7 @@ class Manifest:
     unused: int = 0  # samples left out on the authors' advice
     flat_submissions: tuple[str, ...] | None = None  # the folders of names that are KITTI 2012's; unknown in version 1
     format_version: int = FORMAT_VERSION
+    marks_sky: bool = False  # whether the truth marks the sky, as that of scene set 3 does
 
     def count(self, split: str) -> int:
         return sum(shard.records for shard in self.shards if shard.split == split)

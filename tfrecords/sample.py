@@ -8,6 +8,8 @@ import numpy as np
 
 Field = tuple[np.ndarray, np.ndarray]  # float32 values [H,W,C], and a bool mask [H,W] or [H,W,C]
 
+SKY = -1.0  # in the truth of a procedural scene, this depth marks the sky
+
 
 def rounded(values: np.ndarray, steps: int) -> np.ndarray:
     """To the nearest 1 / `steps`. Records are lossless, and hold such truth in a fraction of the space."""

@@ -1,12 +1,13 @@
 """Sparse input made, thinned and disturbed on the fly. Every draw takes a seed."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import tensorflow as tf
 
 from ssgp_tf.tasks import Task
-from tfrecords.synthetic import point_sensors
+from tfrecords.synthetic import point_sensors, whole_sensors
 
 Tensors = dict[str, tf.Tensor]
 
@@ -37,17 +38,23 @@ def sparsify(sample: Tensors, task: Task, seed: tf.Tensor) -> Tensors:
 
 def redraw(sample: Tensors, seed: tf.Tensor) -> Tensors:
     """Where depth is known nearly everywhere, let a random sensor measure it anew."""
+    is_dense = tf.reduce_mean(tf.cast(sample["target_mask"], tf.float32)) > _DENSE_TRUTH
+    return tf.cond(is_dense, lambda: _measured(point_sensors.measure, sample, seed), sample.copy)
 
-    def measure(image: np.ndarray, depth: np.ndarray, known: np.ndarray, seed: np.ndarray) -> tuple[np.ndarray, ...]:
+
+def redraw_whole_frame(sample: Tensors, seed: tf.Tensor) -> Tensors:
+    """The same for scene set 3, whose streets are measured anew too, or keep a part of their scan."""
+    return _measured(whole_sensors.measure, sample, seed, "sparse")
+
+
+def _measured(sensor: Callable, sample: Tensors, seed: tf.Tensor, *more: str) -> Tensors:
+    def measure(seed: np.ndarray, image: np.ndarray, *maps: np.ndarray) -> tuple[np.ndarray, ...]:
         rng = np.random.default_rng(seed.view(np.uint64))
-        return tuple(x[..., None] for x in point_sensors.measure(rng, image, depth[..., 0], known[..., 0]))
+        return tuple(x[..., None] for x in sensor(rng, image, *(x[..., 0] for x in maps)))
 
-    def measured() -> Tensors:
-        given = [sample["image"], sample["target"], sample["target_mask"], seed]
-        drawn = zip(("sparse", "mask"), tf.numpy_function(measure, given, [tf.float32, tf.bool], False), strict=True)
-        return sample | {key: tf.ensure_shape(x, sample[key].shape) for key, x in drawn}
-
-    return tf.cond(tf.reduce_mean(tf.cast(sample["target_mask"], tf.float32)) > _DENSE_TRUTH, measured, sample.copy)
+    given = [seed, *(sample[key] for key in ("image", "target", "target_mask", *more))]
+    drawn = zip(("sparse", "mask"), tf.numpy_function(measure, given, [tf.float32, tf.bool], False), strict=True)
+    return sample | {key: tf.ensure_shape(x, sample[key].shape) for key, x in drawn}
 
 
 def degrade(sample: Tensors, task: Task, seed: tf.Tensor) -> Tensors:

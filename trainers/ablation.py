@@ -42,7 +42,9 @@ VARIANTS = (
 
 def all_flags() -> flags.FlagValues:
     values = define_flags()
-    flags.DEFINE_multi_string("real", [], "More records to score on; repeats.", flag_values=values, module_name="flags")
+    flags.DEFINE_multi_string(
+        "real", [], "More records to score on. It may be repeated.", flag_values=values, module_name="The ablation"
+    )
     return values
 
 

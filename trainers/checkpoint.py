@@ -3,7 +3,7 @@
 import json
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,9 @@ class Progress:
     seconds: float = 0.0  # spent on training, over all starts
     best: float | None = None  # the lowest validation error
     exported_step: int | None = None
+    scores: dict[str, dict[str, float]] = field(
+        default_factory=dict
+    )  # of "start", "best" and "last", each with its step
 
 
 def save(path: Path, state: State, progress: Progress) -> None:

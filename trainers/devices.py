@@ -3,20 +3,24 @@
 import contextlib
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import tensorflow as tf
 
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.machine import has_bfloat16, usable_cores
+from ssgp_tf.models.gpus import grow_memory_as_needed
 
 _PCI_DEVICES = Path("/sys/bus/pci/devices")
 _THREADS = "TF_NUM_INTRAOP_THREADS"
+_AMPERE = (8, 0)  # its compute capability
 _NVIDIA, _DISPLAY_CLASS = "0x10de", "0x03"
 
 
 def make_strategy(cpu_devices: int, threads: int) -> tf.distribute.Strategy:
     """All GPUs, or the cluster in TF_CONFIG. Call it before TensorFlow has run anything."""
+    grow_memory_as_needed()
     if not threads and not os.environ.get(_THREADS) and usable_cores() < (os.cpu_count() or 1):
         tf.config.threading.set_intra_op_parallelism_threads(usable_cores())  # it knows no container's quota
     if threads:
@@ -34,17 +38,21 @@ def make_strategy(cpu_devices: int, threads: int) -> tf.distribute.Strategy:
 
 
 def usable_precision(precision: str, strategy: tf.distribute.Strategy) -> str:
-    """float32 in place of a bfloat16 that the processor would only emulate."""
-    return "float32" if "bfloat16" in precision and not (_on_gpus(strategy) or has_bfloat16()) else precision
+    """float32 in place of a bfloat16 that the processor would only emulate. GPUs have it from Ampere on."""
+    gpus = map(tf.config.experimental.get_device_details, tf.config.get_visible_devices("GPU"))
+    is_native = (
+        all(gpu.get("compute_capability", _AMPERE) >= _AMPERE for gpu in gpus) if on_gpus(strategy) else has_bfloat16()
+    )
+    return "float32" if "bfloat16" in precision and not is_native else precision
 
 
-def _on_gpus(strategy: tf.distribute.Strategy) -> bool:
+def on_gpus(strategy: tf.distribute.Strategy) -> bool:
     return any("GPU" in device for device in strategy.extended.worker_devices)
 
 
 def describe(strategy: tf.distribute.Strategy) -> str:
-    gpus, on_gpus = tf.config.list_physical_devices("GPU"), _on_gpus(strategy)
-    names = [tf.config.experimental.get_device_details(gpu).get("device_name", "GPU") for gpu in gpus if on_gpus]
+    gpus = tf.config.list_physical_devices("GPU") if on_gpus(strategy) else []
+    names = [tf.config.experimental.get_device_details(gpu).get("device_name", "GPU") for gpu in gpus]
     cores = tf.config.threading.get_intra_op_parallelism_threads() or os.environ.get(_THREADS) or usable_cores()
     return f"{strategy.num_replicas_in_sync} device(s): {', '.join(names) or f'CPU with {cores} thread(s)'}"
 
@@ -55,6 +63,8 @@ def unused_gpu_advice() -> str:
         return ""
     if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) in ("", "-1"):
         cure = f"CUDA_VISIBLE_DEVICES={visible!r} hides it"
+    elif sys.platform == "win32":
+        cure = "TensorFlow has no GPU support on Windows itself, so train in WSL 2"
     else:
         cure = (
             'check that nvidia-smi works, then pip install "tensorflow[and-cuda]"; SSGP_VERBOSE=1 shows what is missing'
@@ -74,9 +84,13 @@ def is_chief(strategy: tf.distribute.Strategy) -> bool:
     return bool(strategy.extended.should_checkpoint)
 
 
+def has_several_workers(strategy: tf.distribute.Strategy) -> bool:
+    return isinstance(strategy, tf.distribute.MultiWorkerMirroredStrategy)
+
+
 def all_agree(strategy: tf.distribute.Strategy, number: int) -> bool:
     """Whether every worker has the same number."""
-    if not isinstance(strategy, tf.distribute.MultiWorkerMirroredStrategy):
+    if not has_several_workers(strategy):
         return True
     numbers = strategy.experimental_distribute_values_from_function(lambda _: tf.constant([number], tf.int64))
     return set(strategy.gather(numbers, axis=0).numpy()) == {number}

@@ -1,45 +1,64 @@
 """From the command line to the loop. Whatever can be checked without TensorFlow is checked first."""
 
+from dataclasses import replace
 from typing import Any, NoReturn
 
 from absl import flags
 
 from ssgp_tf import console
 from ssgp_tf.errors import InputError
-from ssgp_tf.inference import locate
-from ssgp_tf.models.config import SWITCHES
 from ssgp_tf.tasks import get_task
 from tfrecords import command
 from tfrecords.manifest import read_manifest
-from trainers.run_folder import RunFolder
+from trainers import recipes
+from trainers.idle_flags import warnings_on_idle
+from trainers.run_folder import Command, RunFolder
 from trainers.settings import SHIPPED_FLAGS, Settings, define_flags, from_flags
 
 
 def launch(usage: str, **defaults: Any) -> NoReturn:
-    command.run(lambda values: start(from_flags(values), values), define_flags(**defaults), usage, SHIPPED_FLAGS)
+    command.run(_start, define_flags(**defaults), usage, SHIPPED_FLAGS)
 
 
-def start(settings: Settings, values: flags.FlagValues) -> int:
-    manifest = read_manifest(settings.records_path, settings.dataset or "NAME", settings.task)
-    if settings.task not in ("", manifest.task):
-        raise InputError(f"{settings.records_path}: holds {manifest.task} records, but --task is {settings.task}")
-    data = {"task": manifest.task, "dataset": manifest.dataset, "samples": manifest.count("train")}
-    data["records digest"] = manifest.digest(settings.records_path)
-    if settings.finish_steps:
-        data["finish digest"] = _finish_digest(settings, manifest.task)
-    run = RunFolder(settings, data)
-    run.check()
-    if settings.init and not run.start.exists():
-        locate.find_keras_model(settings.init, manifest.task)
-    shape_flags = [name for name in ("architecture", "widths", *SWITCHES) if values[name].present]
-    if settings.init and shape_flags:
-        console.warn(f"--init decides the architecture; --{', --'.join(shape_flags)} not applied")
-    if not manifest.count("val"):
-        console.warn(f"{settings.records_path}: the validation split is empty, so no best model is kept")
+def _start(values: flags.FlagValues) -> int:
+    run = prepare(values)
 
     from trainers.loop import train
 
     return train(run.settings, run)
+
+
+def prepare(values: flags.FlagValues) -> RunFolder:
+    """Settle the run's settings, check them against the records and the folder, and warn of what looks wrong."""
+    settings, given = from_flags(values), command.given_by_user(values)
+    manifest = read_manifest(settings.records_path, settings.dataset or "NAME", settings.task)
+    if settings.task not in ("", manifest.task):
+        raise InputError(f"{settings.records_path}: holds {manifest.task} records, but --task is {settings.task}")
+    begun = settings.run_path / "start.keras"
+    start = recipes.first_identity(replace(settings, init=str(begun)) if begun.is_file() else settings, manifest.task)
+    settings = recipes.resolve(settings, values, start, manifest.count("train"))
+    data = {"task": manifest.task, "dataset": manifest.dataset, "samples": manifest.count("train")}
+    data["records digest"] = manifest.digest(settings.records_path)
+    files = {setting.shipped_file for name in values for setting in command.history(values, name)}
+    run = RunFolder(settings, data, Command(sorted(given), sorted(file.name for file in files if file)))
+    run.check()
+    if run.settings.finish_steps:
+        run.add_data("finish digest", _finish_digest(run.settings, manifest.task))
+    if run.kept_flags:
+        print(f"{run.path}: goes on with the flags that it began with: {' '.join(run.kept_flags)}")
+    if not begun.is_file():
+        for warning in warnings_on_idle(run.settings, given, start, manifest):
+            console.warn(warning)
+        if any(file and file.parent.name == command.EARLIER for file in files) and not settings.init:
+            console.warn(
+                "the flag files of version 1 now build today's light model; theirs was built at commit d620129"
+            )
+    if not manifest.count("val"):
+        console.warn(
+            f"{settings.records_path}: the validation split is empty, so nothing will show whether this run helps; "
+            "choose one with --validation or --val_fraction in tfrecords.build"
+        )
+    return run
 
 
 def _finish_digest(settings: Settings, task: str) -> str:

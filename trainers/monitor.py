@@ -11,9 +11,10 @@ from tqdm import tqdm
 from ssgp_tf import visualize
 from ssgp_tf.export.saved_model import export_saved_model
 from ssgp_tf.inference.interpolator import Interpolator
-from ssgp_tf.metrics import Scores
-from ssgp_tf.models.store import save_model
+from ssgp_tf.models.store import load_model, save_model
+from ssgp_tf.scores import Scores
 from tfrecords.pipeline import Records
+from trainers import summary
 from trainers.checkpoint import Progress
 from trainers.run_folder import RunFolder
 from trainers.scoring import fill
@@ -21,6 +22,7 @@ from trainers.settings import Settings
 
 _PICTURES = 2
 _STEPS_FOR_ESTIMATE = 6
+_DAY = 86400
 
 
 class Monitor:
@@ -52,17 +54,34 @@ class Monitor:
             if len(self._times) == _STEPS_FOR_ESTIMATE:
                 pace, left = float(np.median(np.diff(self._times))), self._settings.last_step - step
                 self._bar.write(f"{pace:.3g} s a step: at this pace, {left:,} more take {_duration(pace * left)}")
+                self._advise_on(pace * left)
         if step % self._settings.log_every == 0 or step == self._settings.last_step:
-            self._log({"train/loss": float(np.mean(self._losses)), "train/learning_rate": learning_rate})
+            self._log({"train/loss": float(np.mean(self._losses)), "train/learning_rate": learning_rate}, step)
             self._losses.clear()
 
+    def validate_start(self) -> None:
+        """Call it while the model still has its first weights. They are the best until others beat them."""
+        progress = self._progress
+        if progress.best is not None and "best" not in progress.scores:  # a run of format 2 kept only one figure
+            first, progress.best = self._model.get_weights(), None
+            if (best := self._run.path / "best.keras").is_file():
+                self._model.set_weights(load_model(best).get_weights())
+                self._validate("last", progress.step)
+                self._model.set_weights(first)
+        if "start" not in progress.scores:
+            self._validate("start", 0)
+
     def validate(self, trained: keras.Model) -> None:
+        self._model.set_weights(trained.get_weights())
+        self._validate("last", self._progress.step)
+
+    def _validate(self, row: str, step: int) -> None:
         """Score the validation split, and keep the model if it is the best so far."""
         if self._signals or not self._records.manifest.count("val"):
             return
-        self._model.set_weights(trained.get_weights())
-        task, scores = self._records.task, Scores(self._records.task)
-        for index, filled in enumerate(fill(self._interpolator, self._records, "val")):
+        task, scores, progress = self._records.task, Scores(self._records.task), self._progress
+        frames = fill(self._interpolator, self._records, "val", most=self._settings.validate_frames)
+        for index, filled in enumerate(frames):
             if self._signals:  # a scheduler waits only seconds before it kills
                 return
             frame = filled.frame
@@ -71,17 +90,17 @@ class Monitor:
                 picture = visualize.preview(
                     frame["image"], frame["sparse"], frame["mask"], filled.dense, filled.confidence
                 )
-                with self._writer.as_default(self._progress.step):
+                with self._writer.as_default(step):
                     tf.summary.image(f"val/frame{index}", picture[None])
         figures = scores.result()
-        self._log({f"val/{name}": value for name, value in figures.items()})
-        self._bar.write(
-            f"step {self._progress.step}: validation " + ", ".join(f"{k} {v:.4g}" for k, v in figures.items())
-        )
-        error = figures.get(task.metrics[0], math.nan)
-        if error < (math.inf if self._progress.best is None else self._progress.best):
+        if task.metrics[0] not in figures:  # no frame has both an input and truth
+            return
+        self._log({f"val/{name}": value for name, value in figures.items()}, step)
+        self._bar.write(f"step {step}: validation " + ", ".join(f"{k} {v:.4g}" for k, v in figures.items()))
+        progress.scores[row], error = {"step": step, **figures}, figures[task.metrics[0]]
+        if error < (math.inf if progress.best is None else progress.best):
             save_model(self._model, self._run.path / "best.keras")
-            self._progress.best = error
+            progress.best, progress.scores["best"] = error, progress.scores[row]
 
     def export(self, trained: keras.Model) -> None:
         self._model.set_weights(trained.get_weights())
@@ -89,18 +108,25 @@ class Monitor:
         version = export_saved_model(self._model, self._run.path / "saved_model")
         self._progress.exported_step = self._progress.step
         print(f"wrote {self._run.path / 'model.keras'} and {version}")
+        summary.report(self._progress, self._records.task, self._run.path)
 
     def close(self) -> None:
         self._bar.close()
         self._writer.flush()
 
-    def _log(self, scalars: dict[str, float]) -> None:
-        with self._writer.as_default(self._progress.step):
+    def _advise_on(self, seconds: float) -> None:
+        if seconds > 60 * self._settings.time_limit > 0:
+            self._bar.write(f"the run will take fewer steps, so as to end within {self._settings.time_limit:g} minutes")
+        elif seconds > _DAY:
+            self._bar.write("for a run of at most an hour on two cores, add --budget=cpu and choose a new --run_dir")
+
+    def _log(self, scalars: dict[str, float], step: int) -> None:
+        with self._writer.as_default(step):
             for name, value in scalars.items():
                 tf.summary.scalar(name, value)
         self._writer.flush()
 
 
 def _duration(seconds: float) -> str:
-    unit, size = next(((u, s) for u, s in (("days", 86400), ("hours", 3600)) if seconds > 2 * s), ("minutes", 60))
+    unit, size = next(((u, s) for u, s in (("days", _DAY), ("hours", 3600)) if seconds > 2 * s), ("minutes", 60))
     return f"{seconds / size:.1f} {unit}"

@@ -1,6 +1,4 @@
-"""The phases of a run, and the learning rate within each."""
-
-from typing import NamedTuple
+"""The learning rate within a phase of a run."""
 
 from trainers.settings import Settings
 
@@ -9,31 +7,9 @@ _WARM_UP_STEPS = 100
 _FALLING_SHARE = 0.6
 
 
-class Phase(NamedTuple):
-    name: str  # coarse, blind, whole or finish
-    first: int
-    end: int
-
-    @property
-    def is_blind(self) -> bool:
-        return self.name in ("coarse", "blind")
-
-    def learning_rate(self, settings: Settings, step: int) -> float:
-        peak = settings.learning_rate * {"coarse": 1, "finish": settings.finish_rate}.get(self.name, settings.fine_rate)
-        rate = learning_rate(settings.schedule, peak, step - self.first, self.end - self.first)
-        return rate * min(1, (step - self.first + 1) / max(settings.warm_up, 1))
-
-
-def phases(settings: Settings) -> list[Phase]:
-    blind, whole = settings.coarse_steps, settings.coarse_steps + settings.blind_steps
-    finish = max(whole, settings.steps - settings.finish_steps)
-    every = (
-        Phase("coarse", 0, blind),
-        Phase("blind", blind, whole),
-        Phase("whole", whole, finish),
-        Phase("finish", finish, settings.steps),
-    )
-    return [phase for phase in every if phase.first < phase.end]
+def rate_in_phase(settings: Settings, peak: float, step: int, steps: int) -> float:
+    warm_up = max(min(settings.warm_up, steps // 2), 1)
+    return learning_rate(settings.schedule, peak, step, steps) * min(1, (step + 1) / warm_up)
 
 
 def learning_rate(schedule: str, peak: float, step: int, steps: int) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssgp_tf.baselines import BASELINES
 from ssgp_tf.inference.interpolator import Interpolator
-from ssgp_tf.metrics import Scores
+from ssgp_tf.scores import Scores
 from ssgp_tf.sensors.points import measured
 from ssgp_tf.tasks import Task
 from tfrecords.pipeline import Records
@@ -26,9 +26,11 @@ class Filled:
     confidence: np.ndarray | None
 
 
-def fill(interpolator: Interpolator, records: Records, split: str, disturb: Disturb | None = None) -> Iterator[Filled]:
-    """Fill each frame. One that is left without any point is passed over."""
-    for index, (name, frame) in enumerate(records.frames(split)):
+def fill(
+    interpolator: Interpolator, records: Records, split: str, disturb: Disturb | None = None, most: int = 0
+) -> Iterator[Filled]:
+    """Fill each frame, or at `most` so many. One that is left without any point is passed over."""
+    for index, (name, frame) in enumerate(records.frames(split, most)):
         sparse, mask = frame["sparse"], frame["mask"][..., 0]
         if disturb:
             sparse, mask = disturb(sparse, mask, np.random.default_rng(index))

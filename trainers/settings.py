@@ -1,96 +1,144 @@
 """The flags of both trainers, and what they parse to. Imports no TensorFlow."""
 
-from dataclasses import MISSING, asdict, dataclass, field, fields, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.models.config import GUIDES
+from ssgp_tf.identity import ARCHITECTURES
+from ssgp_tf.models.config import GUIDES, LIGHT_WIDTHS, PAPER_WIDTHS, SWITCHES
 from ssgp_tf.tasks import TASKS
 
 SHIPPED_FLAGS = Path(__file__).parent / "flags"
+RECIPES = ("paper", "whitened", "muon")
 
 
-def _flag(default: Any, text: str, *, choices: tuple[str, ...] = (), least: float = 0, free: bool = False) -> Any:
+def _flag(
+    group: str, default: Any, text: str, *, choices: tuple[str, ...] = (), least: float = 0, free: bool = False
+) -> Any:
     """A `free` flag may change when a run resumes."""
-    return field(default=default, metadata={"help": text, "choices": choices, "least": least, "free": free})
+    return field(
+        default=default, metadata={"group": group, "help": text, "choices": choices, "least": least, "free": free}
+    )
+
+
+_fine_tuning = partial(_flag, "What fine-tuning needs")
+_running = partial(_flag, "Stopping, validating and devices", free=True)
+_augmentation = partial(_flag, "Augmentation")
+_optimiser = partial(_flag, "The optimiser; a recipe sets these")
+_network = partial(_flag, "A new network; --init brings its own")
+_phases = partial(_flag, "Phases of pre-training")
 
 
 @dataclass(frozen=True)
 class Settings:
     """One field a flag."""
 
-    records: str = _flag("", "Folder from tfrecords.build. Default: records/<dataset>.", free=True)
-    run_dir: str = _flag("", "Folder of this run. Default: runs/<dataset>.", free=True)
-    dataset: str = _flag("", "Names the default folders, and the data set in the hint on missing records.", free=True)
-    task: str = _flag("", "Checked against the records. Default: theirs.", choices=("", *TASKS), free=True)
-    init: str = _flag("", "Start from a run folder, a .keras file, `preset` or `preset:paper`, with its architecture.")
-    start: str = _flag(
-        "wired",
-        "Without --init: shipped weights, ones that interpolate, or the paper's. Each falls back to the next.",
-        choices=("shipped", "wired", "random"),
+    records: str = _fine_tuning("", "The folder that tfrecords.build wrote. Default: records/<dataset>.", free=True)
+    run_dir: str = _fine_tuning("", "The folder of this run. Default: runs/<dataset>.", free=True)
+    init: str = _fine_tuning("", "The weights to start from: a run folder, a .keras file, `preset` or `preset:paper`.")
+    budget: str = _fine_tuning(
+        "full",
+        "With cpu, crops and a shorter run bring it to at most an hour on two cores.",
+        choices=("full", "cpu"),
+        free=True,
     )
-    transfer: bool = _flag(False, "Let --init cross from scene flow to optical flow; a light one, back too.")
-
-    architecture: str = _flag("paper", "The paper's model, or the presets'.", choices=("paper", "light"))
-    widths: str = _flag("", "Channels a level, such as 8,8,12,16. Default: the architecture's own.")
-    guide: str = _flag("full", "Table 1: where the image guides.", choices=GUIDES)
-    sparse: bool = _flag(True, "Table 1: sparsity-aware convolutions.")
-    flat: bool = _flag(True, "Table 1: one affinity map for all channels.")
-    refine: bool = _flag(True, "Table 1: dense refinement.")
-
-    steps: int = _flag(100_000, "Steps of the whole run.", least=1, free=True)
-    batch_size: int = _flag(1, "Samples a step on each device.", least=1)
-    loss: str = _flag(
-        "paper", "The paper's, the presets', or that with a leash on guesses.", choices=("paper", "balanced", "leashed")
+    recipe: str = _fine_tuning(
+        "auto",
+        "Which optimiser, rate and loss. Unless --optimizer is given, auto takes what suits the first weights: "
+        "whitened for the shipped weights of the paper's network, muon for a trained light or large model, and else "
+        "the paper's.",
+        choices=("auto", *RECIPES),
+        free=True,
     )
-    optimizer: str = _flag(
+    steps: int = _fine_tuning(100_000, "The number of steps of the whole run.", least=1, free=True)
+    crop: str = _fine_tuning("", "Train on random windows of HEIGHT,WIDTH pixels. Default: whole frames.")
+    batch_size: int = _fine_tuning(1, "The number of samples a step, on each device.", least=1)
+    learning_rate: float = _fine_tuning(1e-4, "The peak learning rate. The recipe sets it unless you do.")
+
+    time_limit: float = _running(
+        0.0, "Hurry the schedule so that the whole run ends within this many minutes; 0 for no limit."
+    )
+    max_minutes: float = _running(0.0, "Save and stop after this many minutes, to resume later; 0 for no limit.")
+    stop_at: int = _running(0, "Save and stop at this step, wherever the schedule is; 0 for its end.")
+    validate_every: int = _running(5000, "The number of steps between validations.", least=1)
+    validate_frames: int = _running(0, "Validate on at most this many frames, evenly spread; 0 for all.")
+    checkpoint_every: int = _running(
+        1000, "The number of steps between checkpoints. One is also written each minute.", least=1
+    )
+    log_every: int = _running(100, "The number of steps between TensorBoard's scalars.", least=1)
+    threads: int = _running(0, "The number of CPU threads; 0 for all cores.")
+    cpu_devices: int = _running(0, "Train on this many logical CPUs in place of all GPUs.")
+    dataset: str = _running("", "The data set's name, which gives the default folders and the hint on missing records.")
+    task: str = _running("", "The task that the records must hold. Default: any.", choices=("", *TASKS))
+
+    flip: str = _augmentation("none", "Mirror samples at random.", choices=("none", "horizontal", "both"))
+    colour: str = _augmentation(
+        "none", "Which random changes of colour to make.", choices=("none", "flownet", "gentle")
+    )
+    sparsify: bool = _augmentation(False, "Draw the input from the truth, even if the records hold an input.")
+    degrade: bool = _augmentation(False, "Now and then, thin the input or add noise to it.")
+    strays: bool = _augmentation(False, "Put a few wildly wrong matches into the holes of motion input.")
+    redraw: bool = _augmentation(False, "Where depth is known nearly everywhere, measure it anew with a random sensor.")
+    decentre: float = _augmentation(
+        1.0, "Let the paper's network standardise a crop as if its frame had up to this many times its spread.", least=1
+    )
+
+    loss: str = _optimiser(
+        "paper",
+        "Which loss: the paper's; balanced, which makes easy and hard frames count alike; or leashed, which also keeps "
+        "depth within the truth's range where there is no truth.",
+        choices=("paper", "balanced", "leashed"),
+    )
+    optimizer: str = _optimiser(
         "adam",
-        "Adam as in the paper, Muon as for the light presets, or whitened Muon for a wired start.",
+        "Which optimiser: Adam as in the paper, Muon as for the light presets, or whitened Muon for wired weights.",
         choices=("adam", "muon", "whitened"),
     )
-    learning_rate: float = _flag(1e-4, "Peak learning rate.")
-    muon_decay: float = _flag(0.02, "Muon's weight decay a step, in learning rates.")
-    schedule: str = _flag(
-        "paper", "x0.8 each tenth of the run, or warm up, hold, fall.", choices=("paper", "trapezoid")
+    muon_decay: float = _optimiser(0.02, "Muon's weight decay, as a multiple of the learning rate.")
+    schedule: str = _optimiser(
+        "paper",
+        "The paper's lowers the rate by a fifth after each tenth of the run; a trapezoid rises, holds and falls.",
+        choices=("paper", "trapezoid"),
     )
-    warm_up: int = _flag(0, "Steps over which the rate first rises from zero.")
-    coarse_steps: int = _flag(0, "Of --steps, the first train only the wired network's coarse levels, on whole frames.")
-    blind_steps: int = _flag(0, "The next train its whole sparse codec, still without the image.")
-    fine_rate: float = _flag(1.0, "Share of the learning rate that holds once the coarse steps are over.")
-    hold_coarse: bool = _flag(False, "Leave what the coarse steps trained as it is in the later steps.")
-    finish_steps: int = _flag(0, "How many of --steps, at the end, mostly read --finish_records.")
-    finish_records: str = _flag("", "Other records of the task, such as larger frames.", free=True)
-    finish_crop: str = _flag("", "The --crop of those steps.")
-    finish_rate: float = _flag(1.0, "Their share of the learning rate.")
-    clip_norm: float = _flag(0.0, "Limit of the gradient's norm; 0 for none.")
-    precision: str = _flag(
+    warm_up: int = _optimiser(0, "The number of steps over which the rate first rises from zero; at most half a phase.")
+    clip_norm: float = _optimiser(0.0, "The limit of the gradient's norm; 0 for none.")
+    precision: str = _optimiser(
         "float32",
-        "Of training only. image_bfloat16 spares the paper's value path.",
+        "The number format of training; saved models are float32. With image_bfloat16, the paper's network keeps the "
+        "measured values in float32.",
         choices=("float32", "image_bfloat16", "mixed_bfloat16", "mixed_float16"),
     )
-    seed: int = _flag(0, "Fixes initial weights, sample order and augmentation.")
+    seed: int = _optimiser(0, "Fixes the initial weights, the order of samples and the augmentation.")
 
-    crop: str = _flag("", "Random window as HEIGHT,WIDTH. Default: whole frames.")
-    flip: str = _flag("none", "Random mirroring.", choices=("none", "horizontal", "both"))
-    colour: str = _flag("none", "Photometric augmentation.", choices=("none", "flownet", "gentle"))
-    sparsify: bool = _flag(False, "Draw the input from the truth even if the records hold one.")
-    degrade: bool = _flag(False, "Now and then thin the input or add noise to it.")
-    strays: bool = _flag(False, "Put a few wildly wrong matches into the holes of motion input.")
-    redraw: bool = _flag(False, "Where depth is known nearly everywhere, measure it anew with a random sensor.")
-    decentre: float = _flag(
-        1.0, "The paper's model standardises a sample as part of a frame with up to this times its spread.", least=1
+    start: str = _network(
+        "wired",
+        "The first weights without --init: the shipped ones, wired ones that already interpolate, or random ones as in "
+        "the paper. If one does not fit the network, the next is taken.",
+        choices=("shipped", "wired", "random"),
+    )
+    architecture: str = _network("paper", "Which of the three models to build.", choices=ARCHITECTURES)
+    widths: str = _network("", "The channels at each level, such as 8,8,12,16. Default: the architecture's own.")
+    guide: str = _network("full", "From Table 1: which half of the sparse codec the image guides.", choices=GUIDES)
+    sparse: bool = _network(True, "From Table 1: whether convolutions heed the mask.")
+    flat: bool = _network(True, "From Table 1: whether all channels share one affinity map.")
+    refine: bool = _network(True, "From Table 1: whether the dense map is refined.")
+    transfer: bool = _network(
+        False, "Let --init be a scene flow model for optical flow; or, if it is light, the reverse."
     )
 
-    max_minutes: float = _flag(0.0, "Save and stop after this long; 0 for no limit.", free=True)
-    stop_at: int = _flag(0, "Save and stop at this step, wherever the schedule is; 0 for its end.", free=True)
-    checkpoint_every: int = _flag(1000, "Steps between checkpoints; also one a minute.", least=1, free=True)
-    validate_every: int = _flag(5000, "Steps between validations.", least=1, free=True)
-    log_every: int = _flag(100, "Steps between TensorBoard scalars.", least=1, free=True)
-    cpu_devices: int = _flag(0, "Train on this many logical CPUs in place of all GPUs.", free=True)
-    threads: int = _flag(0, "CPU threads; 0 for all cores.", free=True)
+    coarse_steps: int = _phases(0, "How many of --steps, at the start, train only the wired network's coarse levels.")
+    blind_steps: int = _phases(0, "How many of the next steps train its whole sparse codec, still without the image.")
+    guide_steps: int = _phases(0, "How many of --steps, at the start, train only the large model's guide.")
+    fine_rate: float = _phases(1.0, "The share of the learning rate that holds after the coarse or guide steps.")
+    hold_coarse: bool = _phases(False, "Leave what the coarse steps trained as it is in the later steps.")
+    finish_steps: int = _phases(0, "How many of --steps, at the end, mostly read --finish_records.")
+    finish_records: str = _phases("", "Other records of the task for those steps, such as larger frames.", free=True)
+    finish_crop: str = _phases("", "The --crop of those steps.")
+    finish_rate: float = _phases(1.0, "Their share of the learning rate.")
 
     def __post_init__(self) -> None:
         for name in ("crop", "finish_crop"):
@@ -122,16 +170,29 @@ class Settings:
         return Path(self.run_dir or Path("runs", self.dataset or self.records_path.name)).expanduser()
 
     @property
+    def changed_switches(self) -> list[str]:
+        return [name for name in SWITCHES if getattr(self, name) != getattr(Settings, name)]
+
+    @property
+    def network_widths(self) -> tuple[int, ...]:
+        return self.numbers("widths") or self._usual_widths
+
+    @property
+    def misfit_of_shipped_weights(self) -> str:
+        """The name of a flag that asks for another network than the shipped one, or nothing."""
+        return next(iter(self.changed_switches), "widths" * (self.network_widths != self._usual_widths))
+
+    @property
+    def _usual_widths(self) -> tuple[int, ...]:
+        return PAPER_WIDTHS if self.architecture == "paper" else LIGHT_WIDTHS
+
+    @property
     def last_step(self) -> int:
         return min(self.stop_at or self.steps, self.steps)
 
     def identity(self) -> dict[str, Any]:
         """The flags that make a run this run."""
         return {f.name: getattr(self, f.name) for f in fields(self) if not f.metadata["free"]}
-
-    def as_begun(self, identity: dict[str, Any]) -> "Settings":
-        """A run that began before a flag existed goes on without it, whatever a shipped flag file says by now."""
-        return replace(self, **{name: getattr(Settings, name) for name in self.identity().keys() - identity.keys()})
 
     def as_flag_file(self) -> str:
         return "".join(f"--{name}={value}\n" for name, value in asdict(self).items())
@@ -142,7 +203,11 @@ def define_flags(**defaults: Any) -> flags.FlagValues:
     for f in fields(Settings):
         assert f.default is not MISSING
         common = (f.name, defaults.get(f.name, f.default))
-        options: dict[str, Any] = {"help": f.metadata["help"], "flag_values": values, "module_name": "flags"}
+        options: dict[str, Any] = {
+            "help": f.metadata["help"],
+            "flag_values": values,
+            "module_name": f.metadata["group"],
+        }
         if f.metadata["choices"]:
             flags.DEFINE_enum(*common, f.metadata["choices"], **options)
         elif f.type in (int, float):

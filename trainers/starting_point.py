@@ -10,19 +10,19 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.inference import locate
 from ssgp_tf.layers import SparseSpatialPropagation
 from ssgp_tf.layers.normalize import Standardize
-from ssgp_tf.models import wiring
-from ssgp_tf.models.config import PAPER_WIDTHS, SWITCHES, Config
-from ssgp_tf.models.inputs import identity_of, with_preset
-from ssgp_tf.models.light import LIGHT_WIDTHS, build_light_model
+from ssgp_tf.models import large, wiring
+from ssgp_tf.models.config import SWITCHES, Config
+from ssgp_tf.models.inputs import forget_preset, identity_of, stamped
+from ssgp_tf.models.light import build_light_model
 from ssgp_tf.models.paper import build_model
 from ssgp_tf.models.precision import with_precision
-from ssgp_tf.models.store import load_model
+from ssgp_tf.models.store import load_model, load_preset
 from ssgp_tf.models.transfer import can_transfer, for_other_motion
 from ssgp_tf.tasks import get_task
-from trainers import partial_models
 from trainers.decentring import decentred
 from trainers.fused_propagation import propagate_fused
 from trainers.settings import Settings
+from trainers.wired import partial_models
 
 
 def initial_model(settings: Settings, task: str, start: Path) -> tuple[keras.Model, str]:
@@ -35,19 +35,31 @@ def initial_model(settings: Settings, task: str, start: Path) -> tuple[keras.Mod
         return load_model(start), ""
     if settings.init:
         return _stored(settings.init, task, settings)
-    changed = [name for name in SWITCHES if getattr(settings, name) != getattr(Settings, name)]
-    usual_widths = PAPER_WIDTHS if settings.architecture == "paper" else LIGHT_WIDTHS
-    widths, reason = settings.numbers("widths") or usual_widths, ""
-    if settings.start == "shipped":
-        if not changed and widths == usual_widths:
-            model, origin = _stored(f"{locate.PRESET}:{settings.architecture}", task, settings)
-            return model, f"{origin}; --start=random starts from nothing"
-        reason = f" (the shipped weights do not fit --{(changed or ['widths'])[0]})"
+    misfit, widths = settings.misfit_of_shipped_weights, settings.network_widths
+    if settings.start == "shipped" and not misfit:
+        model, origin = _stored(f"{locate.PRESET}:{settings.architecture}", task, settings)
+        return model, f"{origin}; --start=random starts from nothing"
+    reason = f" (the shipped weights do not fit --{misfit})" if settings.start == "shipped" else ""
+    if settings.architecture == "paper":
+        return _untrained_paper_model(settings, task, widths, reason)
+    if changed := settings.changed_switches:
+        raise InputError(f"--{changed[0]} is a switch of the paper's model; add --architecture=paper")
     if settings.architecture == "light":
-        if changed:
-            raise InputError(f"--{changed[0]} is a switch of the paper's model; add --architecture=paper")
         return build_light_model(task, widths), f"untrained{reason}"
-    return _untrained_paper_model(settings, task, widths, reason)
+    return _new_large_model(settings, task)
+
+
+def _new_large_model(settings: Settings, task: str) -> tuple[keras.Model, str]:
+    if task != "depth":
+        raise InputError(f"the large model is for depth only, and the records hold {task}")
+    model = large.build_large_model(settings.network_widths)
+    large.load_encoder_weights(model)
+    if settings.start == "random" or settings.misfit_of_shipped_weights:
+        return model, "untrained, but for the image encoder"
+    for layer in load_preset("depth").layers:
+        if layer.weights:
+            model.get_layer(layer.name).set_weights(layer.get_weights())
+    return model, "the image encoder, the shipped light model, and an untrained guide between them"
 
 
 def _stored(name: str, task: str, settings: Settings) -> tuple[keras.Model, str]:
@@ -62,7 +74,8 @@ def _stored(name: str, task: str, settings: Settings) -> tuple[keras.Model, str]
     if settings.transfer and can_transfer(identity, task):
         return for_other_motion(model, task), f"from {path}, carried over to {task}"
     locate.check_task(path, identity.task, task)
-    return with_preset(model, ""), f"from the shipped {identity}" if identity.preset else f"from {path}"
+    forget_preset(model := stamped(model))
+    return model, f"from the shipped {identity}" if identity.preset else f"from {path}"
 
 
 def _untrained_paper_model(

@@ -11,16 +11,30 @@ from typing import NamedTuple
 import keras
 import tensorflow as tf
 
-from ssgp_tf.models import losses
-from ssgp_tf.models.light import DRAFT_STRIDE, with_draft
+from ssgp_tf.models import large, losses
+from ssgp_tf.models.light import DRAFT_STRIDE
+from ssgp_tf.models.objective import objective, with_inner_outputs
 from tfrecords.sparsify import Tensors
 from trainers.optimizers import Adam
 
-_DRAFT_WEIGHT = 0.25
-_CONFIDENCE_WEIGHT = 0.1
 # Below 1 too: the squared loss's own gradients can overflow float16.
 _LOSS_SCALES = (2.0**-16, 2.0**15)
 _SCALE_GROWTH = 2.0 ** (1 / 2000)
+
+
+class Part(NamedTuple):
+    """What a step computes, and which weights it changes."""
+
+    model: keras.Model
+    weights: Sequence[keras.Variable]
+    draft_stride: int = DRAFT_STRIDE
+
+
+def whole(model: keras.Model) -> Part:
+    inner = with_inner_outputs(model)
+    return Part(
+        large.on_stored_features(model, inner.output) if large.encoder_of(model) else inner, model.trainable_variables
+    )
 
 
 class Outcome(NamedTuple):
@@ -35,19 +49,15 @@ class Step:
     def __init__(
         self,
         strategy: tf.distribute.Strategy,
-        model: keras.Model,
+        part: Part,
         optimizer: Adam,
         loss: losses.Loss,
         *,
         clip_norm: float = 0.0,
         scale_loss: bool = False,
-        draft_stride: int = DRAFT_STRIDE,
-        held: Sequence[keras.Variable] = (),
     ) -> None:
         self._strategy, self._optimizer, self._loss, self._clip_norm = strategy, optimizer, loss, clip_norm
-        self._model, self._draft_stride = with_draft(model), draft_stride
-        held_paths = {weight.path for weight in held}
-        self._weights = [weight for weight in model.trainable_variables if weight.path not in held_paths]
+        self._model, self._weights, self._draft_stride = part
         self._least_scale, self._greatest_scale = _LOSS_SCALES if scale_loss else (1.0, 1.0)
         self._scale = self._greatest_scale
         self._measure = tf.function(self._measure_all, autograph=False, reduce_retracing=True)
@@ -69,20 +79,9 @@ class Step:
         return Outcome(loss, finite, votes > 0)
 
     def _objective(self, batch: Tensors) -> tf.Tensor:
-        outputs = self._model({key: batch[key] for key in ("image", "sparse", "mask")}, training=True)
-        target, valid, terms = batch["target"], _valid(batch), []
-        if "dense" in outputs:
-            terms.append(self._loss(outputs["dense"], target, valid))
-        if "draft" in outputs:
-            centres = (slice(None), *[slice(self._draft_stride // 2, None, self._draft_stride)] * 2)
-            size = tf.shape(target[centres])
-            draft = tf.slice(outputs["draft"], [0, 0, 0, 0], [-1, size[1], size[2], -1])
-            terms.append((_DRAFT_WEIGHT if terms else 1.0) * self._loss(draft, target[centres], valid[centres]))
-        if "confidence" in outputs:
-            terms.append(
-                _CONFIDENCE_WEIGHT * losses.calibration(outputs["confidence"], outputs["dense"], target, valid)
-            )
-        return tf.nn.compute_average_loss(tf.add_n(terms))
+        outputs = self._model({key: batch[key] for key in self._model.input}, training=True)
+        each = objective(outputs, batch | {"valid": _valid(batch)}, batch["mask"], self._loss, self._draft_stride)
+        return tf.nn.compute_average_loss(each)
 
     def _measure_all(self, batch: Tensors, scale: tf.Tensor, stop: tf.Tensor) -> tuple[list[tf.Tensor], tf.Tensor]:
         def replica(batch: Tensors) -> tuple[list[tf.Tensor], tf.Tensor]:

@@ -1,16 +1,17 @@
 """The command line's grammar."""
 
 import argparse
-import math
-import re
+from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import ssgp_tf
-from ssgp_tf.defaults import BACKENDS, KITTI_SCALE, MATCHERS, MAX_GAP, MAX_MEGAPIXELS
+from ssgp_tf.defaults import BACKENDS
+from ssgp_tf.recordings import options
 from ssgp_tf.tasks import TASKS
 
-_MODEL_HELP = "`preset` (the default), `preset:paper`, a .keras file or a run folder"
+_MODEL_HELP = "The model: `preset` (the default), `preset:paper`, a .keras file or a run folder"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,90 +23,127 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="ssgp", description=ssgp_tf.__doc__)
     parser.add_argument("--version", action="version", version=f"ssgp-tf {ssgp_tf.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    # No abbreviations: a new flag must never make an old command line ambiguous.
-    _interpolate(commands.add_parser("interpolate", help="fill a sparse map, or a folder of them", allow_abbrev=False))
-
-    export = commands.add_parser("export", help="write a model for TF Serving or ONNX Runtime", allow_abbrev=False)
-    export.add_argument("--model", default="preset", help=_MODEL_HELP)
-    export.add_argument("--task", choices=TASKS, help="which preset")
-    export.add_argument("--output", type=Path, required=True, help="the folder of versions, or a .onnx file")
-    export.add_argument("--format", choices=("saved_model", "onnx"), help="default: by the output's suffix")
-
-    demo = commands.add_parser("demo", help="fill the depth of a real photograph", allow_abbrev=False)
-    demo.add_argument("--output", type=Path, default=Path("ssgp_demo.png"), help="default: %(default)s")
+    for define, text in (
+        (_interpolate, "Fill a sparse map, or those of a folder, a video or a bag."),
+        (_check, "Measure a depth model and the calibration on your own frames, without any truth."),
+        (_export, "Write a model for TF Serving, ONNX Runtime or LiteRT."),
+        (_demo, "Fill the depth of a real photograph."),
+    ):
+        # No abbreviations: a new flag must never make an old command line ambiguous.
+        define(commands.add_parser(define.__name__.strip("_"), help=text, description=text, allow_abbrev=False))
     return parser
 
 
 def _interpolate(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "If --image is a folder or a quoted pattern, so are the other inputs, and the outputs are folders."
-    add = parser.add_argument_group("model").add_argument
-    add("--task", choices=TASKS, help="default: the model's")
-    add("--model", default="preset", help=f"{_MODEL_HELP}, a .onnx file or a SavedModel")
-    add("--backend", choices=BACKENDS, default="auto", help="auto: ONNX Runtime where it can; tensorflow uses a GPU")
-    add("--threads", type=_count, help="CPU threads (all cores)")
-    add("--keep_measured", action="store_true", help="return every valid input value exactly, and fill only the holes")
+    add = _model_flags(parser)
+    add("--task", choices=TASKS, help="What to fill. Default: the model's task, or depth for a bag.")
+    add("--keep_measured", action="store_true", help="Return every valid input value exactly, and fill only the holes.")
+    add(
+        "--history", type=_checked(options.count), metavar="N", help="For depth: add the points of the N frames before."
+    )
+    _input_flags(parser)
 
-    add = parser.add_argument_group("input").add_argument
-    add("--image", type=Path, required=True, help="the guidance image")
-    add("--sparse", type=Path, help="a map, a list of points or matches, a 3-D cloud, or a COLMAP model")
-    add("--depth_scale", type=_positive, help=f"steps a metre in 16-bit depth; 1000 for mm ({KITTI_SCALE:g})")
-    add("--keep_65535", action="store_true", help="in 16-bit depth, 65535 is a measurement and not `missing`")
-    add("--matched_size", type=_size, metavar="WIDTHxHEIGHT", help="of the resized image that a list refers to")
-    add("--disp0", type=Path, help="scene flow: the first disparity, when --sparse is the flow")
-    add("--disp1", type=Path, help="scene flow: the second disparity")
-    add("--exif", choices=("apply", "ignore"), help="points refer to the upright, or to the stored picture")
-    add("--max_megapixels", type=_positive, default=MAX_MEGAPIXELS, help="refuse larger files (%(default)g)")
+    add = parser.add_argument_group("Output").add_argument
+    add("--output", type=Path, help="The dense map: .png, .flo, .sfl, .pfm, .npy or .exr; or a cloud, .ply or .pcd.")
+    add("--confidence", type=Path, help="The confidence map: .png (16 bit), .pfm, .npy or .exr.")
+    add("--preview", type=Path, help="A picture of input and result: .png or .jpg; or one .mp4 for many frames.")
+    add("--ply", type=Path, help="Depth or scene flow as a coloured cloud in the camera's frame: .ply or .pcd.")
+    add("--map", type=Path, help="All frames merged into one cloud in the world's frame: .ply or .pcd.")
+    add(
+        "--voxel",
+        type=_checked(options.positive),
+        help="The side of the map's voxels. Default: about 1 %% of the depth.",
+    )
+    add("--suffix", help="The format in an output folder. Default: the sparse file's, if it can hold the map.")
+    add("--skip_existing", action="store_true", help="Leave out the frames whose outputs exist.")
 
-    add = parser.add_argument_group("frames in place of --sparse").add_argument
-    add("--next_image", type=Path, help="the next frame")
-    add("--right_image", type=Path, help="the rectified right view of --image")
-    add("--next_right_image", type=Path, help="scene flow: the right view of --next_image")
-    add("--matcher", choices=MATCHERS, help="fast misses large motion (careful)")
-    add("--max_disparity", type=_count, help="in pixels (found from the pair)")
-    add("--baseline", type=_positive, help="metres between the views; with --intrinsics, depth and not disparity")
-
-    add = parser.add_argument_group("clouds and calibration").add_argument
-    add("--intrinsics", help="fx,fy,cx,cy[,distortion], a file (YAML, JSON, text; FILE#KEY picks one), or a folder")
-    add("--rectified", action="store_true", help="the image is undistorted already")
-    add("--lens", choices=("radial", "fisheye"), help="what the distortion means, where the file does not say")
-    add("--extrinsics", help="the pose that maps the cloud into the camera: a file, a folder, numbers or `identity`")
-    add("--invert_extrinsics", action="store_true", help="the pose maps the camera into the cloud")
-    add("--quaternion", choices=("wxyz", "xyzw"), help="its order, where the file does not say")
-    add("--columns", type=_count, help="numbers a point in a .bin cloud (found from the data)")
-    add("--calib", type=Path, action="append", default=[], help="KITTI's calibration: folder or file; repeats")
-    add("--camera", type=int, choices=range(4), default=2, help="which camera of a KITTI calibration (2)")
-
-    add = parser.add_argument_group("many frames").add_argument
-    add("--sequence", action="store_true", help="--image holds consecutive frames, or is a video")
-    add("--pair", choices=("name", "time", "order"), help="how the files of folders pair (name)")
-    add("--max_gap", type=_positive, help=f"seconds, for --pair=time ({MAX_GAP:g})")
-    add("--suffix", help="the format in an output folder; default: the sparse file's, if it can hold the map")
-    add("--skip_existing", action="store_true", help="leave out the frames whose outputs exist")
-
-    add = parser.add_argument_group("output").add_argument
-    add("--output", type=Path, required=True, help="the dense map: .png .flo .sfl .pfm .npy .exr or .ply")
-    add("--confidence", type=Path, help="the confidence map: .png (16 bit), .pfm, .npy or .exr")
-    add("--preview", type=Path, help="a picture of input and result: .png or .jpg; or .mp4 for many frames")
-    add("--ply", type=Path, help="depth as a coloured point cloud; needs --intrinsics")
+    add = parser.add_argument_group("Leaving pixels out of maps and clouds").add_argument
+    add(
+        "--clean",
+        action="store_true",
+        help="For depth: leave out what is unsure, flies between surfaces or is far from any point.",
+    )
+    add("--min_confidence", type=_checked(_share), help="Leave out the pixels of a lower confidence, in 0..1.")
+    add("--max_depth", type=_checked(options.positive), help="Leave out the pixels of a greater depth.")
 
 
-def _count(text: str) -> int:
-    if not text.isdecimal() or not int(text):
-        raise argparse.ArgumentTypeError(f"expected a positive whole number; received {text!r}")
-    return int(text)
+def _check(parser: argparse.ArgumentParser) -> None:
+    _model_flags(parser)
+    _input_flags(parser)
+    add = parser.add_argument_group("Output").add_argument
+    add(
+        "--frames",
+        type=_checked(options.count),
+        default=20,
+        help="Check at most this many frames, evenly spread. Default: 20.",
+    )
+    add("--json", type=Path, help="Write the figures to this file too.")
+    add(
+        "--preview",
+        type=Path,
+        default=Path("ssgp_check.png"),
+        help="Draw the points over an image here. Default: %(default)s.",
+    )
 
 
-def _size(text: str) -> tuple[int, int]:
-    """As a shape: height, width."""
-    if not (match := re.fullmatch(r"([1-9]\d*)[xX]([1-9]\d*)", text)):
-        raise argparse.ArgumentTypeError(f"expected WIDTHxHEIGHT, such as 640x480; received {text!r}")
-    return int(match[2]), int(match[1])
+def _export(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--model", default="preset", help=f"{_MODEL_HELP}.")
+    add("--task", choices=TASKS, help="Which preset to write.")
+    add("--output", type=Path, required=True, help="A folder of SavedModel versions, or a .onnx or .tflite file.")
+    add("--format", choices=("saved_model", "onnx", "litert"), help="Default: what the output's suffix says.")
+    add(
+        "--size",
+        type=_checked(options.size),
+        metavar="WIDTHxHEIGHT",
+        help="The one frame size that a LiteRT file takes.",
+    )
 
 
-def _positive(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"expected a positive number; received {text!r}")
+def _demo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--output", type=Path, default=Path("ssgp_demo.png"), help="The picture. Default: %(default)s.")
+
+
+def _model_flags(parser: argparse.ArgumentParser) -> Callable[..., object]:
+    add = parser.add_argument_group("Model").add_argument
+    add("--model", default="preset", help=f"{_MODEL_HELP}, a .onnx file or a SavedModel.")
+    add(
+        "--backend",
+        choices=BACKENDS,
+        default="auto",
+        help="What runs it; tensorflow uses a GPU. Default: the quickest on a CPU.",
+    )
+    add("--threads", type=_checked(options.count), help="The number of CPU threads. Default: all cores.")
+    return add
+
+
+def _input_flags(parser: argparse.ArgumentParser) -> None:
+    groups: dict[str, Any] = {}
+    for flag in fields(options.Inputs):
+        group, text, parse, choices = (flag.metadata[key] for key in ("group", "help", "parse", "choices"))
+        add = groups.setdefault(group, groups.get(group) or parser.add_argument_group(group)).add_argument
+        if flag.default is False:
+            add(f"--{flag.name}", action="store_true", help=text)
+        elif flag.default == ():
+            add(f"--{flag.name}", type=_checked(parse), action="append", default=[], help=text)
+        else:
+            add(f"--{flag.name}", type=_checked(parse), default=flag.default, choices=choices or None, help=text)
+
+
+def _checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """argparse shows the message of only its own kind of error."""
+
+    def checked(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
+
+
+def _share(text: str) -> float:
+    if not 0 <= float(text) <= 1:
+        raise ValueError(f"expected a number from 0 to 1; received {text!r}")
+    return float(text)

@@ -8,7 +8,7 @@ import skimage.data
 from ssgp_tf import atomic, baselines, visualize
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.images import write_image
-from ssgp_tf.metrics import Scores
+from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import get_task
 
 _FOCAL_PX, _BASELINE_M, _DISPARITY_OFFSET_PX = 994.978, 0.193001, 31.086

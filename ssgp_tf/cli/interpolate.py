@@ -1,119 +1,157 @@
 """ssgp interpolate"""
 
-import collections
 import contextlib
 from argparse import Namespace
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 import cv2
+import numpy as np
 
 from ssgp_tf import atomic, console
-from ssgp_tf.cli import idle_flags, planning, summary
+from ssgp_tf.cli import idle_flags, outputs, summary
 from ssgp_tf.cli.film import write_film
-from ssgp_tf.cli.frame import read_frame
-from ssgp_tf.cli.jobs import Job, Plan, film_of
-from ssgp_tf.cli.outputs import write_outputs
+from ssgp_tf.cli.jobs import Job, Targets, is_cloud
+from ssgp_tf.cli.overlap import Turn, overlapped
 from ssgp_tf.cli.runner import ModelError, Runner
-from ssgp_tf.errors import InputError
+from ssgp_tf.cli.sequence import Sequence
+from ssgp_tf.errors import InputError, naming_lack_of_memory
+from ssgp_tf.recordings.frames import read_frame
+from ssgp_tf.recordings.opening import open_for_task
+from ssgp_tf.recordings.options import Inputs
+from ssgp_tf.sensors.clouds import Cloud
 
-_FRAMES_AT_ONCE = 3  # so that one is read or written while the others are in the model
+_FOR_DEPTH_ONLY = ("clean", "max_depth", "history", "map")
 
 
 @dataclass(frozen=True)
 class _Outcome:
     summary: str = ""  # empty if the frame was skipped
+    calibration: str = ""
     warnings: list[str] = field(default_factory=list)
     flags_in_effect: set[str] = field(default_factory=set)
+    for_map: tuple[Cloud, np.ndarray] | None = None  # the frame's points and its pose
 
 
 def run(arguments: Namespace) -> int:
     if arguments.threads:
         cv2.setNumThreads(arguments.threads)
-    runner = Runner(arguments)
-    plan = planning.plan(arguments, runner.task)
-    if not plan.is_single:
-        return _run_many(plan, runner, arguments)
-    outcome = _process(next(iter(plan.jobs())), runner, arguments)
-    if not outcome.summary:
-        print(f"{arguments.output}: exists, so it is skipped")
+    command = _Command(arguments)
+    return command.run_single() if command.recording.is_single else command.run_many()
+
+
+class _Command:
+    def __init__(self, arguments: Namespace) -> None:
+        self._arguments, self._inputs, self._runner = arguments, Inputs.of(arguments), Runner(arguments)
+        self._task = task = self._runner.task
+        if task.is_motion and (flag := next((name for name in _FOR_DEPTH_ONLY if getattr(arguments, name)), None)):
+            raise InputError(f"--{flag} is for depth; {task.name} takes --min_confidence to leave pixels out")
+        self._targets = Targets(arguments, self._inputs, task)
+        self.recording = open_for_task(self._inputs, task, self._targets.given.values())
+        self._targets.check(self.recording)
+        self._sequence = Sequence(arguments, self.recording) if arguments.history or arguments.map else None
+        self._runner.expect(self.recording.count)
+
+    def run_single(self) -> int:
+        outcome = self._process(self._targets.job(self.recording.outline[0]), Turn())
+        if outcome.summary:
+            for warning in (*outcome.warnings, *idle_flags.warnings_on_idle(self._arguments, outcome.flags_in_effect)):
+                console.warn(warning)
+            print("; ".join(filter(None, (outcome.summary, outcome.calibration, str(self._runner)))))
+        else:
+            print(f"{self._arguments.output}: exists, so it is skipped")
+        self._add_to_map(outcome)
+        self._finish_map()
         return 0
-    for warning in (*outcome.warnings, *idle_flags.warnings_on_idle(arguments, outcome.flags_in_effect)):
-        console.warn(warning)
-    print(f"{outcome.summary}; {runner}")
-    return 0
 
+    def run_many(self) -> int:
+        from tqdm import tqdm
 
-def _process(job: Job, runner: Runner, arguments: Namespace, one_of_many: bool = False) -> _Outcome:
-    task = runner.task
-    if job.fault:
-        raise InputError(job.fault)
-    if arguments.skip_existing and all(path.is_file() for path in job.outputs.values()):
-        return _Outcome()
-    frame = read_frame(job, task, arguments)
-    for path in job.outputs.values():
-        atomic.check_writable(path)
-    result = runner.predict(frame, one_of_many)
-    warnings = frame.warnings + summary.doubts(job, task, frame, arguments)
-    warnings += write_outputs(job, task, frame, result, arguments.depth_scale)
-    line = summary.summary(job, task, frame, result.dense, arguments.depth_scale)
-    return _Outcome(line, warnings, idle_flags.flags_in_effect(job, task, frame.points, arguments))
+        recording, done, skipped, failed = self.recording, 0, 0, set[str]()
+        in_effect, said = set[str](), set[str]()
+        jobs = map(self._targets.job, recording.moments())
+        with contextlib.closing(overlapped(self._process, jobs, self._runner.takes_several)) as results:
+            for job, result in tqdm(results, total=recording.count, unit="frame"):
+                with tqdm.external_write_mode():
+                    try:
+                        self._add_to_map(outcome := result.result())
+                    except ModelError:
+                        raise
+                    except InputError as error:
+                        console.report(error)
+                        failed.add(job.moment.name)
+                        continue
+                    for warning in (warning for warning in outcome.warnings if warning not in said):
+                        console.warn(warning)
+                    if outcome.summary:
+                        is_new = outcome.calibration and outcome.calibration not in said
+                        print(outcome.summary, *[outcome.calibration] * bool(is_new), sep="; ")
+                said.update(outcome.warnings, [outcome.calibration])
+                in_effect |= outcome.flags_in_effect
+                done, skipped = done + bool(outcome.summary), skipped + (not outcome.summary)
+        for warning in (
+            *recording.warnings,
+            *(idle_flags.warnings_on_idle(self._arguments, in_effect) if done else ()),
+        ):
+            console.warn(warning)
+        if self._targets.film and done + skipped:
+            write_film(self._targets, recording, failed, self._task, self._inputs)
+            print(f"{self._targets.film}: {done + skipped} frames")
+        if done + skipped:
+            self._finish_map()
+        counts = f"{done} of {done + skipped + len(failed)} frames done, {f'{skipped} skipped, ' * bool(skipped)}"
+        print(
+            f"{self._arguments.output or self._arguments.map}: {counts}{len(failed)} failed{f'; {self._runner}' if done else ''}"
+        )
+        return int(bool(failed))
 
+    def _process(self, job: Job, turn: Turn) -> _Outcome:
+        with naming_lack_of_memory(next(iter(job.moment.files.values()))):
+            return self._fill_and_write(job, turn)
 
-def _run_many(plan: Plan, runner: Runner, arguments: Namespace) -> int:
-    from tqdm import tqdm
+    def _fill_and_write(self, job: Job, turn: Turn) -> _Outcome:
+        arguments, task, pose = self._arguments, self._task, None
+        exists = (
+            arguments.skip_existing
+            and not job.moment.fault
+            and job.outputs
+            and all(map(Path.is_file, job.outputs.values()))
+        )
+        if exists and not self._sequence:  # later frames and the map need a frame, even if its files do not
+            return _Outcome()
+        frame = read_frame(job.moment, task, self._inputs)
+        for path in job.outputs.values():
+            atomic.check_writable(path)
+        warnings = frame.warnings + summary.doubts(job, task, frame, arguments)
+        fill = partial(self._runner.predict, frame.image)
+        if self._sequence:
+            with turn:
+                result, pose = self._sequence.advance(frame, fill, warnings.append)
+        else:
+            result = fill(frame.points.values, frame.points.mask)
+        if arguments.keep_measured:
+            result = result.keeping(frame.points.values, frame.points.mask)
+        kept, cloud = outputs.kept_pixels(frame, result, arguments), None
+        if arguments.map or any(map(is_cloud, job.outputs.values())):
+            cloud = outputs.cloud_of(frame, result, kept, self._inputs, warnings)
+        for_map = (cloud, pose) if arguments.map and cloud and pose is not None else None
+        if exists:
+            return _Outcome(for_map=for_map)
+        warnings += outputs.write_outputs(job, task, frame, result, kept, cloud, arguments.depth_scale)
+        line = summary.summary(job, task, frame, result.dense, kept, arguments.depth_scale)
+        calibration = frame.points.notes.get("calibration") or (
+            frame.camera().describe() if cloud and not task.is_motion else ""
+        )
+        return _Outcome(line, calibration, warnings, idle_flags.flags_in_effect(job, task, frame, arguments), for_map)
 
-    film = film_of(arguments)
-    for path in filter(None, (arguments.output / "any", film)):
-        atomic.check_writable(path)
-    done = skipped = failed = 0
-    without_map: set[Path] = set()
-    in_effect: set[str] = set()
-    said: set[str] = set()
-    process = partial(_process, runner=runner, arguments=arguments, one_of_many=plan.count > 1)
-    with contextlib.closing(_overlapped(process, plan.jobs())) as results:
-        for job, result in tqdm(results, total=plan.count, unit="frame"):
-            with tqdm.external_write_mode():
-                try:
-                    outcome = result.result()
-                except ModelError:
-                    raise
-                except InputError as error:
-                    console.report(error)
-                    failed += 1
-                    without_map.add(job.outputs["output"])
-                    continue
-                for warning in (warning for warning in outcome.warnings if warning not in said):
-                    console.warn(warning)
-                if outcome.summary:
-                    print(outcome.summary)
-            said.update(outcome.warnings)
-            in_effect |= outcome.flags_in_effect
-            done, skipped = done + bool(outcome.summary), skipped + (not outcome.summary)
-    for warning in (*plan.warnings, *(idle_flags.warnings_on_idle(arguments, in_effect) if done else ())):
-        console.warn(warning)
-    if film and done + skipped:
-        write_film(film, plan, without_map, runner.task, arguments)
-        print(f"{film}: {done + skipped} frames")
-    counts = f"{done} of {done + skipped + failed} frames done, {f'{skipped} skipped, ' * bool(skipped)}{failed} failed"
-    print(f"{arguments.output}: {counts}{f'; {runner}' if done else ''}")
-    return int(failed > 0)
+    def _add_to_map(self, outcome: _Outcome) -> None:
+        if self._sequence and outcome.for_map:
+            with naming_lack_of_memory(self._arguments.map):
+                self._sequence.add_to_map(*outcome.for_map)
 
-
-def _overlapped(process: Callable[[Job], _Outcome], jobs: Iterable[Job]) -> Generator[tuple[Job, Future], None, None]:
-    """The jobs in their order, each when it has ended. Only a few are ever in memory."""
-    pool, begun = ThreadPoolExecutor(_FRAMES_AT_ONCE), collections.deque[tuple[Job, Future]]()
-    try:
-        for job in jobs:
-            begun.append((job, pool.submit(process, job)))
-            if len(begun) > _FRAMES_AT_ONCE:
-                wait([begun[0][1]])
-                yield begun.popleft()
-        for job, result in begun:
-            wait([result])
-            yield job, result
-    finally:
-        pool.shutdown(cancel_futures=True)
+    def _finish_map(self) -> None:
+        for doubt in self._sequence.doubts() if self._sequence else ():
+            console.warn(doubt)
+        if self._sequence and self._arguments.map:
+            print(self._sequence.write_map())

@@ -1,17 +1,18 @@
-"""The model behind `ssgp interpolate`: when it loads, and how many frames it takes at once."""
+"""The model behind a command: when it loads, and how many frames it takes at once."""
 
 import threading
 from argparse import Namespace
 
-from ssgp_tf.cli.frame import Frame
+import numpy as np
+
 from ssgp_tf.errors import InputError
 from ssgp_tf.inference import locate
-from ssgp_tf.inference.backend import is_onnx_file
 from ssgp_tf.inference.interpolator import Interpolator, Prediction
+from ssgp_tf.inference.opening import is_onnx_file
 from ssgp_tf.machine import usable_cores
 from ssgp_tf.tasks import get_task
 
-_MOST_PAIRED_PIXELS = 1_400_000  # two such frames need no more memory than one pass over a large frame
+_MOST_SMALL_PIXELS = 1_000_000  # a few such frames at once need less memory than one large frame
 
 
 class ModelError(InputError):
@@ -22,39 +23,51 @@ class Runner:
     """The model loads on first use, so that bad files are reported without waiting for it."""
 
     def __init__(self, arguments: Namespace) -> None:
-        self._arguments, self._path = arguments, locate.find_model(arguments.model, arguments.task, arguments.backend)
-        self._loaded: dict[bool, Interpolator] = {}  # by whether it serves pairs
+        self._arguments = arguments
+        self._wanted = arguments.task or ("depth" if arguments.bag and locate.is_preset(arguments.model) else None)
+        self._path = locate.find_model(arguments.model, self._wanted, arguments.backend)
+        self._loaded: Interpolator | None = None
+        self._is_paired = self._can_pair = False
         self._loading, self._alone, self._pair = threading.Lock(), threading.Lock(), threading.Semaphore(2)
-        self._threads = arguments.threads or usable_cores()
-        self._can_pair = self._threads > 1 and is_onnx_file(self._path)
-        self.task = get_task(arguments.task or self._interpolator(paired=False).task)
+        self._largest = 0  # pixels of the largest frame so far
+        self.task = get_task(self._wanted or self._interpolator(paired=False).task)
 
     def __str__(self) -> str:
-        paired = any(self._loaded)
-        return f"{self._interpolator(paired)}{', two frames at once' * paired}"
+        return f"{self._loaded}{', two frames at once' * self._is_paired}"
 
-    def predict(self, frame: Frame, one_of_many: bool) -> Prediction:
+    def expect(self, frames: int) -> None:
         """Threads that share a frame wait for each other whenever file work holds one up, so small frames pair up."""
-        points = frame.points
-        paired = self._can_pair and one_of_many and points.mask.size <= _MOST_PAIRED_PIXELS
+        threads = self._arguments.threads or usable_cores()
+        in_order = self._arguments.history or self._arguments.map
+        self._can_pair = frames > 1 and threads > 1 and is_onnx_file(self._path) and not in_order
+
+    def takes_several(self) -> bool:
+        """Whether the frames so far were all small, so that several may be in work at once."""
+        return 0 < self._largest <= _MOST_SMALL_PIXELS
+
+    def predict(self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Prediction:
+        self._largest = max(self._largest, mask.size)
+        paired = self._can_pair and self.takes_several()
         with self._pair if paired else self._alone:
-            model = self._interpolator(paired)
-            return model.predict(frame.image, points.values, points.mask, self._arguments.keep_measured)
+            return self._interpolator(paired).predict(image, sparse, mask)
 
     def _interpolator(self, paired: bool) -> Interpolator:
         with self._loading:
-            if paired not in self._loaded:
+            if not self._loaded or paired != self._is_paired:
+                self._loaded = None  # so that two models are never held
                 # ONNX Runtime's count includes one caller, and a pair has two.
-                self._loaded[paired] = self._load(self._threads - 1 if paired else self._arguments.threads)
-            return self._loaded[paired]
+                threads = (self._arguments.threads or usable_cores()) - 1 if paired else self._arguments.threads
+                self._loaded, self._is_paired = self._load(threads), paired
+            return self._loaded
 
     def _load(self, threads: int | None) -> Interpolator:
         arguments, path = self._arguments, self._path
         try:
             interpolator = Interpolator.from_file(path, backend=arguments.backend, threads=threads)
-            locate.check_task(path, interpolator.task, arguments.task)
+            locate.check_task(path, interpolator.task, self._wanted)
         except InputError as error:
             raise ModelError(error) from None
-        if arguments.confidence and not interpolator.has_confidence:
-            raise ModelError(f"{path}: the paper's model has no confidence; drop --confidence")
+        for flag in ("confidence", "min_confidence"):
+            if getattr(arguments, flag) and not interpolator.has_confidence:
+                raise ModelError(f"{path}: the paper's model has no confidence; drop --{flag}")
         return interpolator

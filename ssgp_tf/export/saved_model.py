@@ -1,14 +1,15 @@
 """A version folder for TF Serving."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import keras
 import tensorflow as tf
 
 from ssgp_tf import atomic, identity
+from ssgp_tf.export import versions
 from ssgp_tf.export.signatures import signatures
 from ssgp_tf.export.warmup import write_warmup
-from ssgp_tf.inference import locate
 from ssgp_tf.models.inputs import identity_of, task_of
 
 
@@ -19,7 +20,7 @@ def export_saved_model(model: keras.Model, output: Path) -> Path:
     archive.track(model)
     for name, function in signatures(model).items():
         archive.add_endpoint(name, function)
-    version = output / str(max(locate.versions(output), default=0) + 1)
+    version = output / str(max(versions(output), default=0) + 1)
     with atomic.replacing(version) as temporary:
         temporary.mkdir()
         try:
@@ -27,7 +28,8 @@ def export_saved_model(model: keras.Model, output: Path) -> Path:
                 str(temporary), tf.saved_model.SaveOptions(experimental_custom_gradients=False), verbose=False
             )
             write_warmup(temporary, task_of(model))
-            (temporary / identity.SAVED_MODEL_FILE).write_text(identity_of(model).as_json())
+            stated = replace(identity_of(model), scaling_in_graph=True)
+            (temporary / identity.SAVED_MODEL_FILE).write_text(stated.as_json())
         except tf.errors.OpError as error:
             raise OSError(error.message) from None
     return version

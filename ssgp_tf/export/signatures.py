@@ -7,6 +7,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from ssgp_tf.layers import masks
 from ssgp_tf.layers.normalize import valid_points
 from ssgp_tf.models import tracing
 from ssgp_tf.models.inputs import task_of
@@ -15,7 +16,7 @@ from ssgp_tf.tasks import Task
 
 def signatures(model: keras.Model) -> dict[str, Any]:
     """Return tf.functions by signature name."""
-    task, network = task_of(model), tracing.trace(model)
+    task, network = task_of(model), tracing.trace(model, scaled=True)
 
     def maps(image: tf.Tensor, sparse: tf.Tensor, mask: tf.Tensor) -> tracing.Outputs:
         return _checked(network, task, image, sparse, mask)
@@ -50,12 +51,12 @@ def _checked(
         with tf.control_dependencies(checks):
             checks = [_require_shape(_shape_as_fed(tensor), tf.concat([frame, [width]], axis=0), rule)]
     with tf.control_dependencies(checks):
-        _, valid = valid_points(tf.identity(sparse), tf.cast(mask, tf.float32))
+        _, valid = valid_points(tf.identity(sparse), tf.cast(mask, tf.float32), task)
         filled = tf.reduce_any(valid > 0, (1, 2, 3), keepdims=True)
     with tf.control_dependencies([_require(tf.reduce_any(filled), ["a frame has no valid point"])]):
         outputs = network(tf.identity(image), tf.identity(sparse), tf.identity(mask))
     # A server may batch the frames of many clients, and one's empty frame must not fail the others.
-    return {name: tf.where(filled, output, math.nan) for name, output in outputs.items()}
+    return {name: masks.where(filled, output, math.nan) for name, output in outputs.items()}
 
 
 def _shape_as_fed(tensor: tf.Tensor) -> tf.Tensor:
@@ -91,7 +92,7 @@ def _rasterize(points: tf.Tensor, shape: tf.Tensor, task: Task) -> tuple[tf.Tens
     batch, height, width = shape[0], shape[1], shape[2]
     x, y = tf.unstack(tf.floor(points[..., :2] + 0.5), axis=-1)
     keep = (x >= 0) & (x < tf.cast(width, tf.float32)) & (y >= 0) & (y < tf.cast(height, tf.float32))
-    keep &= valid_points(points[..., 2:], tf.ones_like(points[..., :1]))[1][..., 0] > 0
+    keep &= valid_points(points[..., 2:], tf.ones_like(points[..., :1]), task)[1][..., 0] > 0
     keep &= ~_is_padding(points)
     pixels = ((tf.range(batch)[:, None] * height + tf.cast(y, tf.int32)) * width + tf.cast(x, tf.int32))[keep]
     values = points[..., 2:][keep]

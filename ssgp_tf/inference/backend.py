@@ -1,44 +1,17 @@
-"""What a backend offers, and which one runs a file."""
+"""What every backend offers."""
 
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
-from ssgp_tf.defaults import BACKENDS
-from ssgp_tf.errors import InputError
 from ssgp_tf.identity import Identity
-from ssgp_tf.keras_backend import require_tensorflow
 
-Maps = dict[str, np.ndarray]
+Arrays = dict[str, np.ndarray]  # a model's inputs or outputs by name, each with its channels last
 
 
 class Backend(Protocol):
     identity: Identity
     device: str  # such as "ONNX Runtime on the CPU, 2 threads"
 
-    def run(self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Maps:
-        """A batch of uint8, float32 and bool to the outputs by name. Several threads may call it at once."""
-
-
-def is_onnx_file(path: Path) -> bool:
-    return path.suffix.lower() == ".onnx" and path.is_file()
-
-
-def open_backend(path: Path, backend: str, threads: int | None) -> Backend:
-    if backend not in BACKENDS:
-        raise InputError(f"backend must be one of {', '.join(BACKENDS)}; received {backend!r}")
-    if threads is not None and (not isinstance(threads, int) or threads < 1):
-        raise InputError(f"threads must be a positive whole number; received {threads!r}")
-    if is_onnx_file(path):
-        if backend == "tensorflow":
-            raise InputError(f"{path}: TensorFlow cannot run an ONNX file; give the .keras file, or drop --backend")
-        from ssgp_tf.inference.onnx_backend import OnnxBackend
-
-        return OnnxBackend(path, threads)
-    if backend == "onnx":
-        raise InputError(f"{path}: is no ONNX file; make one with `ssgp export --format=onnx`, or drop --backend")
-    require_tensorflow()
-    from ssgp_tf.inference import tensorflow_backend
-
-    return tensorflow_backend.from_path(path, threads)
+    def run(self, inputs: Arrays) -> Arrays:
+        """Run a batch of uint8 `image`, float32 `sparse` and bool `mask`. Several threads may call it at once."""

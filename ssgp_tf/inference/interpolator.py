@@ -1,6 +1,6 @@
 """NumPy in, NumPy out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +10,8 @@ import numpy as np
 from ssgp_tf import presets
 from ssgp_tf.inference import locate
 from ssgp_tf.inference.arguments import sparse_map
-from ssgp_tf.inference.backend import Backend, Maps, open_backend
+from ssgp_tf.inference.backend import Arrays, Backend
+from ssgp_tf.inference.opening import open_backend
 from ssgp_tf.inference.scaling import run_at_working_scale
 from ssgp_tf.inference.tiling import run_tiled
 from ssgp_tf.sensors.pictures import as_rgb
@@ -19,23 +20,28 @@ from ssgp_tf.tasks import get_task
 if TYPE_CHECKING:
     import keras
 
-_PIXELS_A_PASS = {"light": 5_000_000, "paper": 2_800_000}  # each then stays within about 4 GB
+_PIXELS_A_PASS = {"light": 5_000_000, "large": 4_000_000, "paper": 2_800_000}  # each then stays within about 4 GB
 
 
 @dataclass(frozen=True)
 class Prediction:
     dense: np.ndarray  # float32 [H,W,C]
     confidence: np.ndarray | None  # float32 [H,W,1] in 0..1; None for the paper's model
+    sky: np.ndarray | None = None  # float32 [H,W,1] in 0..1; only the large model gives it
+
+    def keeping(self, sparse: np.ndarray, mask: np.ndarray) -> "Prediction":
+        """The same, with the measured values put back exactly."""
+        return replace(self, dense=np.where(mask[..., None], sparse, self.dense))
 
 
 class Interpolator:
-    """Fills a sparse map of any size, guided by its image. Several threads may share one.
+    """Fills a sparse map of any size, guided by its image. Several threads may share one, and it can be pickled.
 
     >>> dense = Interpolator.from_preset("depth")(image, sparse)
     """
 
     def __init__(self, model: "keras.Model | Backend") -> None:
-        """Wrap a Keras model that is already in memory."""
+        """Wrap a Keras model that is already in memory. It is then run as the command line would run it."""
         if not hasattr(model, "identity"):
             from ssgp_tf.inference.tensorflow_backend import from_model
 
@@ -89,14 +95,12 @@ class Interpolator:
         With `keep_measured`, every other point comes back exactly, and only the holes are filled.
         """
         image = as_rgb(np.asarray(image), "image")
-        sparse, mask = sparse_map(sparse, mask, get_task(self.task), image.shape)
-        run = partial(run_tiled, self._run, max_pixels=_PIXELS_A_PASS[self.architecture])
-        # A model that was trained on someone's own frames knows their scale.
-        is_preset = bool(self._backend.identity.preset)
-        maps = run_at_working_scale(run, image, sparse, mask) if is_preset else run(image, sparse, mask)
-        if keep_measured:
-            maps["dense"] = np.where(mask[..., None], sparse, maps["dense"])
-        return Prediction(maps["dense"], maps.get("confidence"))
+        identity, task = self._backend.identity, get_task(self.task)
+        sparse, mask = sparse_map(sparse, mask, task, image.shape)
+        run = partial(run_tiled, self._run, task=task, max_pixels=_PIXELS_A_PASS[self.architecture])
+        maps = run_at_working_scale(run, {"image": image, "sparse": sparse, "mask": mask[..., None]}, identity)
+        result = Prediction(maps["dense"], maps.get("confidence"), maps.get("sky"))
+        return result.keeping(sparse, mask) if keep_measured else result
 
-    def _run(self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Maps:
-        return {key: x[0] for key, x in self._backend.run(image[None], sparse[None], mask[None, ..., None]).items()}
+    def _run(self, inputs: Arrays) -> Arrays:
+        return {name: x[0] for name, x in self._backend.run({name: x[None] for name, x in inputs.items()}).items()}

@@ -4,18 +4,23 @@ from pathlib import Path
 
 from ssgp_tf import presets
 from ssgp_tf.errors import InputError
+from ssgp_tf.export import versions
 from ssgp_tf.tasks import get_task
 
 PRESET = "preset"
 
 
+def is_preset(name: str | Path) -> bool:
+    return isinstance(name, str) and name.partition(":")[0] == PRESET
+
+
 def find_preset(name: str | Path, task: str | None) -> presets.Preset | None:
     """The shipped weights, if `name` is `preset` or `preset:ARCHITECTURE`."""
-    if not isinstance(name, str) or name.partition(":")[0] != PRESET:
+    if not is_preset(name):
         return None
     if task is None:
         raise InputError("a preset needs --task")
-    return presets.find(task, name.partition(":")[2] or "light")
+    return presets.find(task, str(name).partition(":")[2] or "light")
 
 
 def find_model(name: str | Path, task: str | None = None, backend: str = "auto") -> Path:
@@ -46,11 +51,6 @@ def find_keras_model(name: str | Path, task: str | None = None) -> Path:
         what = "a SavedModel" if path.is_dir() else "an ONNX file"
         raise InputError(f"{path}: Keras cannot load {what}; give the run folder or its model.keras")
     return path
-
-
-def versions(folder: Path) -> list[int]:
-    """The version numbers taken in a TF Serving model folder."""
-    return [int(path.name) for path in folder.glob("*") if path.name.isdecimal()]
 
 
 def check_task(name: str | Path, found: str, wanted: str | None) -> None:

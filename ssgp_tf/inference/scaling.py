@@ -1,4 +1,4 @@
-"""Running a model on smaller copies of the frame."""
+"""Running a model on smaller copies of the frame, by the rule in working_scale.py."""
 
 import math
 from collections.abc import Callable
@@ -7,62 +7,66 @@ from functools import partial
 import cv2
 import numpy as np
 
-from ssgp_tf.inference.backend import Maps
+from ssgp_tf import working_scale as rule
+from ssgp_tf.identity import Identity
+from ssgp_tf.inference.backend import Arrays
+from ssgp_tf.tasks import Task, get_task
 
-Run = Callable[[np.ndarray, np.ndarray, np.ndarray], Maps]
-
-# Between the points of the thin scenes that the presets were trained on.
-_DEPTH_SPACING_PX, _MOTION_SPACING_PX = 20.0, 40.0
-_FEWEST_PIXELS = 200_000  # smaller copies lose more edges than they gain
-_LEAST_FACTOR = 1.25
-_THIN_SPACING_PX = 12.0  # closer points leave little to guess, so one view does
-_LEAST_ERROR = 1e-3  # keeps the weight of a sure pixel finite
+Run = Callable[[Arrays], Arrays]  # on one frame, without a batch axis
 
 
-def run_at_working_scale(run: Run, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Maps:
-    """Shrink a large frame with few points until they lie as close as in training, and enlarge the result.
+def run_at_working_scale(run: Run, inputs: Arrays, identity: Identity) -> Arrays:
+    """Shrink a large frame with few points, fill it, and enlarge the result.
 
-    Between distant points a model guesses. For depth, a blend of three views errs less than any one; for motion not.
+    A graph that scales on its own finds the shrunk frame at its working scale already, and only blends its views.
     """
-    spacing, is_depth = math.sqrt(mask.size / np.count_nonzero(mask)), sparse.shape[2] == 1
-    if spacing < _THIN_SPACING_PX:
-        return run(image, sparse, mask)
-    usual = _DEPTH_SPACING_PX if is_depth else _MOTION_SPACING_PX
-    factor = min(spacing / usual, math.sqrt(mask.size / _FEWEST_PIXELS))
-    factor = factor if factor >= _LEAST_FACTOR else 1
-    maps = run_shrunk(run, image, sparse, mask, factor)
-    if is_depth and "confidence" in maps:
-        views = ((partial(_run_mirrored, run), factor * math.sqrt(2)), (run, factor * 2))
-        others = (run_shrunk(view, image, sparse, mask, shrink) for view, shrink in views)
-        maps = _blended([maps, *(_resized(other, maps["dense"].shape) for other in others)])
-    return _resized(maps, mask.shape)
+    mask, task = inputs["mask"], get_task(identity.task)
+    spacing = math.sqrt(mask.size / np.count_nonzero(mask))
+    if identity.scaling == "none" or spacing < rule.THIN_SPACING_PX:
+        return run(inputs)
+    factor = min(spacing / task.usual_spacing, math.sqrt(mask.size / rule.FEWEST_PIXELS))
+    factor = factor if factor >= rule.LEAST_FACTOR else 1
+    views = rule.BLENDED_VIEWS[: None if identity.blends_views and not identity.scaling_in_graph else 1]
+    first, *others = (
+        run_shrunk(partial(_run_mirrored, run) if view.mirrored else run, inputs, task, factor * view.shrink)
+        for view in views
+    )
+    if others:
+        first = _blended([first, *(_resized(other, first["dense"].shape) for other in others)])
+    return _resized(first, mask.shape)
 
 
-def _run_mirrored(run: Run, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Maps:
-    maps = run(*(np.ascontiguousarray(x[:, ::-1]) for x in (image, sparse, mask)))
-    return {key: x[:, ::-1] for key, x in maps.items()}
+def _run_mirrored(run: Run, inputs: Arrays) -> Arrays:
+    maps = run({name: np.ascontiguousarray(x[:, ::-1]) for name, x in inputs.items()})
+    return {name: x[:, ::-1] for name, x in maps.items()}
 
 
-def _resized(maps: Maps, shape: tuple[int, ...]) -> Maps:
-    return {key: np.atleast_3d(cv2.resize(x, shape[1::-1])) for key, x in maps.items()}
+def _resized(maps: Arrays, shape: tuple[int, ...]) -> Arrays:
+    return {name: np.atleast_3d(cv2.resize(x, shape[1::-1])) for name, x in maps.items()}
 
 
-def _blended(views: list[Maps]) -> Maps:
-    """Each counts by the inverse square of the error that it states."""
+def _blended(views: list[Arrays]) -> Arrays:
+    """Each view counts by the inverse square of the error that it states."""
     sure = np.stack([view["confidence"] for view in views])
-    weights = np.square((sure + _LEAST_ERROR) / (1 - sure + _LEAST_ERROR))
+    weights = np.square((sure + rule.LEAST_ERROR) / (1 - sure + rule.LEAST_ERROR))
     weights /= weights.sum(0)
-    return {key: (np.stack([view[key] for view in views]) * weights).sum(0) for key in views[0]}
+    return {name: (np.stack([view[name] for view in views]) * weights).sum(0) for name in views[0]}
 
 
-def run_shrunk(run: Run, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray, factor: float) -> Maps:
+def run_shrunk(run: Run, inputs: Arrays, task: Task, factor: float) -> Arrays:
     """Maps with sides `factor` times shorter, in the units of the whole frame."""
+    mask = inputs["mask"][..., 0]
     small = tuple(math.ceil(size / factor) for size in mask.shape)
-    unit = np.float32(factor if sparse.shape[2] > 1 else 1)  # motion is in pixels
+    unit = np.float32(factor if task.is_motion else 1)  # motion is in pixels
     places = shrunk_places(np.nonzero(mask), mask.shape, small)
-    small_sparse, small_mask = np.zeros((*small, sparse.shape[2]), np.float32), np.zeros(small, bool)
-    small_sparse[places], small_mask[places] = sparse[mask] / unit, True  # one point a pixel, never a blend
-    maps = run(cv2.resize(image, small[::-1], interpolation=cv2.INTER_AREA), small_sparse, small_mask)
+    points = {"sparse": np.zeros((*small, task.width), np.float32), "mask": np.zeros((*small, 1), bool)}
+    points["sparse"][places], points["mask"][places] = inputs["sparse"][mask] / unit, True  # never a blend of points
+    pictures = {
+        name: np.atleast_3d(cv2.resize(x, small[::-1], interpolation=cv2.INTER_AREA))
+        for name, x in inputs.items()
+        if name not in points
+    }
+    maps = run(pictures | points)
     if "confidence" in maps:  # the error that it states grows with the unit
         maps["confidence"] = maps["confidence"] / (unit - (unit - 1) * maps["confidence"])
     return maps | {"dense": maps["dense"] * unit}

@@ -3,6 +3,7 @@
 from ssgp_tf.io.calibration.extrinsics import read_pose
 from ssgp_tf.io.calibration.intrinsics import read_camera
 from ssgp_tf.io.clouds import read_cloud
+from ssgp_tf.io.clouds.writing import write_cloud
 from ssgp_tf.io.fields import read_field, write_field
 from ssgp_tf.io.images import read_image
 from ssgp_tf.io.sparse import read_points
@@ -16,5 +17,6 @@ __all__ = [
     "read_points",
     "read_pose",
     "read_velodyne",
+    "write_cloud",
     "write_field",
 ]

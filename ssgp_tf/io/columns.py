@@ -63,7 +63,9 @@ _MATCHES = [
 _DISPARITIES = (("d0", "disp0", "disparity0"), ("d1", "disp1", "disparity1"))
 _PIXELS = ((*_START[0], "u"), (*_START[1], "v"))
 _DEPTH = ("depth", "d", "zdepth", "depthz")
-CLOUD = Layout(tuple((a, f"points{i}", f"pointsmxyz{i}", f"pos{a}", f"point{a}") for i, a in enumerate("xyz")), "xyz")
+CLOUD = Layout(
+    tuple((a, f"points{i}", f"point{i}", f"pointsmxyz{i}", f"pos{a}", f"point{a}") for i, a in enumerate("xyz")), "xyz"
+)
 LAYOUTS = {
     "depth": [Layout((*_PIXELS, _DEPTH), "pixels"), Layout((_PIXELS[0][1:], _PIXELS[1][1:], ("z",)), "pixels"), CLOUD],
     "optical_flow": _MATCHES,

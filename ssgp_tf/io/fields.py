@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from ssgp_tf.defaults import KITTI_SCALE, MAX_MEGAPIXELS
 from ssgp_tf.errors import InputError
 from ssgp_tf.io import formats
 from ssgp_tf.io.maps import arrays, exr, flo, kitti_png, pfm, pgm, text_matrix, tiff
+from ssgp_tf.io.plausibility import doubt_about_16_bits
 from ssgp_tf.sensors.points import SATURATED, Points, as_float32, check_same_size, measured
 from ssgp_tf.tasks import Task, get_task
 
@@ -75,15 +76,17 @@ def read_map(paths: Sequence[Path], task: Task, options: MapOptions) -> Points:
     return as_points(paths[0], np.dstack(parts), task, options)
 
 
-def as_points(path: Path, stored: np.ndarray, task: Task, options: MapOptions) -> Points:
-    """What a reader returned, scaled, checked and counted."""
-    values, scale, saturated = _in_units(path, stored, task, options)
+def as_points(path: Path, stored: np.ndarray, task: Task, options: MapOptions, kind: str = "") -> Points:
+    """What a reader returned, scaled, checked and counted. `kind` is the format, if `path` is no file that tells it."""
+    values, scale, saturated = _in_units(path, stored, task, options, kind)
     mask = measured(values, task)
     negative = (values[..., list(task.positive)] < 0).any(-1)
     partial = int((np.isfinite(values[..., :2]).all(-1) & ~mask & ~negative).sum()) if task.is_motion else 0
     values = np.where(mask[..., None], values, np.float32(0))
     points = Points(values, mask, missing=partial, negative=int(negative.sum()), saturated=saturated)
-    return replace(points, notes={"scale": f"{scale:g}"}) if scale else points
+    if stored.dtype == np.uint16 and scale:
+        points = points.doubting(doubt_about_16_bits(np.atleast_3d(stored)[..., 0]))
+    return points.noting(scale=f"{scale:g}") if scale else points
 
 
 def write_field(
@@ -146,9 +149,11 @@ def _read(path: Path, task: Task, max_megapixels: float) -> np.ndarray:
     return _READERS[kind](path, max_megapixels)
 
 
-def _in_units(path: Path, stored: np.ndarray, task: Task, options: MapOptions) -> tuple[np.ndarray, float | None, int]:
+def _in_units(
+    path: Path, stored: np.ndarray, task: Task, options: MapOptions, kind: str = ""
+) -> tuple[np.ndarray, float | None, int]:
     """float32 [H,W,C]; the scale, if it took one; and how many values were dropped as saturated."""
-    stored, kind, scale, saturated = np.atleast_3d(stored), formats.identify(path), None, 0
+    stored, kind, scale, saturated = np.atleast_3d(stored), kind or formats.identify(path), None, 0
     values, is_whole = as_float32(stored), stored.dtype.kind != "f"
     if kind == "text":
         finite = values[np.isfinite(values)]

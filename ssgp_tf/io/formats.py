@@ -34,10 +34,10 @@ _NOT_READ = (
     ("a MATLAB file", rb"MATLAB \d", ".mat", f"load the array with scipy.io.loadmat or h5py, {_SAVE}"),
     ("an HDF5 file", rb"\x89HDF", ".h5 .hdf5 .hdf", f"load the array with h5py, {_SAVE}"),
     (
-        "a ROS bag",
+        "a ROS bag and no single frame",
         rb"#ROSBAG|\x89MCAP|SQLite format",
         ".bag .mcap .db3",
-        f"{_UNPACK}, such as with the rosbags package",
+        "give it as --bag, and its topics as --image and --sparse",
     ),
     ("a LAS file", rb"LASF", ".las .laz", f"load x, y, z with laspy, {_SAVE}"),
     ("an E57 file", rb"ASTM-E57", ".e57", f"load x, y, z with pye57, {_SAVE}"),

@@ -15,7 +15,7 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"{path}: empty file")
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except PermissionError:
         raise InputError(f"{path}: permission denied") from None

@@ -11,11 +11,13 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 from ssgp_tf import atomic
 from ssgp_tf.defaults import MAX_MEGAPIXELS
 from ssgp_tf.errors import InputError
+from ssgp_tf.io import npy
 from ssgp_tf.io.guard import decoding
 from ssgp_tf.io.limits import check_size
 from ssgp_tf.sensors.pictures import all_as_rgb
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".ppm", ".pgm", ".tif", ".tiff", ".webp")
+ARRAY_SUFFIX = ".npy"  # an image too, but in a folder only if that holds no other
 EXIF_CHOICES = ("refuse", "apply", "ignore")
 _FORMATS = ("PNG", "JPEG", "BMP", "PPM", "TIFF", "WEBP")
 _PNG_BIT_DEPTH_OFFSET = 24
@@ -42,6 +44,12 @@ def read_pixels(path: Path, exif: str, max_megapixels: float) -> np.ndarray:
     """With the file's own depth and channels."""
     if exif not in EXIF_CHOICES:
         raise InputError(f"exif must be one of {', '.join(EXIF_CHOICES)}; received {exif!r}")
+    if path.suffix.lower() == ARRAY_SUFFIX:
+        with npy.opened(path) as stored:
+            if len(stored.shape) not in (2, 3) or stored.shape[2:] > (4,):
+                raise InputError(f"{path}: expected an image of [H,W], [H,W,3] or [H,W,4]; found shape {stored.shape}")
+            check_size(path, stored.shape[0], stored.shape[1], max_megapixels)
+            return stored.load()
     with decoding(path, "image"), _open(path, max_megapixels) as image:
         orientation = _orientation(image)
         if orientation != 1 and exif == "refuse":
@@ -61,6 +69,8 @@ def read_pixels(path: Path, exif: str, max_megapixels: float) -> np.ndarray:
 
 def quarter_turned_size(path: Path, max_megapixels: float) -> tuple[int, int] | None:
     """The stored height and width, if an EXIF rotation swaps them; a map's size then tells which form is meant."""
+    if path.suffix.lower() == ARRAY_SUFFIX:
+        return None
     with decoding(path, "image"), _open(path, max_megapixels) as image:
         # Asking a PNG for its EXIF decodes all its pixels, unless the data came before them.
         if (

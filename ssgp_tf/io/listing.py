@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection
+from decimal import Decimal
 from pathlib import Path
 
 Named = dict[str, list[Path]]  # two files of one name are a clash
@@ -42,10 +43,10 @@ def by_name(source: Path, suffixes: Collection[str]) -> Named:
     return dict(found)
 
 
-def natural(name: str) -> tuple[list[str | int], str]:
-    """A sort key that puts 2 before 10. The digits after a timestamp's point are a fraction."""
-    padded = re.sub(r"(?<=\d{9}\.)\d+", lambda fraction: fraction[0].ljust(9, "0"), name)
-    return [int(part) if index % 2 else part.casefold() for index, part in enumerate(re.split(r"(\d+)", padded))], name
+def natural(name: str) -> tuple[list[str | Decimal], str]:
+    """A sort key that puts 2 before 10, and 0.15 before 0.2. In 1.2.10, the points are no decimal points."""
+    parts = re.split(r"((?<![\d])(?<!\d\.)\d+\.\d+(?!\.?\d)|\d+)", name, flags=re.ASCII)
+    return [Decimal(part) if index % 2 else part.casefold() for index, part in enumerate(parts)], name
 
 
 def _matched(pattern: Path, path: Path, plain: Path) -> str:
@@ -62,3 +63,11 @@ def _matched(pattern: Path, path: Path, plain: Path) -> str:
         if match and (text := match.string[match.start(index) : min(match.end(index), stem_end)]):
             name += (("/" if "/" in before else "_") if name and not name.endswith("/") else "") + text
     return name.strip("/") or plain.stem
+
+
+def file_identity(path: Path) -> tuple[int, int] | str:
+    """The same for all names of one file."""
+    try:
+        return path.stat().st_dev, path.stat().st_ino
+    except OSError:
+        return os.path.realpath(path)

@@ -1,17 +1,20 @@
 """Pairing the files of several folders: by name, or on request by time or by order."""
 
 import bisect
+import contextlib
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 from ssgp_tf.errors import InputError
+from ssgp_tf.io import timestamps
 from ssgp_tf.io.listing import Named, by_name, natural
 
 Folders = dict[str, tuple[Path, Collection[str]]]  # by role: a folder or a pattern, and the suffixes that count
 Pairs = dict[str, dict[str, list[Path]]]  # by name and role; a role may have no file
 
-_LATEST_SECOND = 1e10  # a larger timestamp counts milli-, micro- or nanoseconds since 1970
+_Key, _Other = TypeVar("_Key"), TypeVar("_Other")
 _GAP_TOLERANCE = 1e-6  # s; float64 resolves no finer at today's timestamps
 
 
@@ -31,50 +34,64 @@ def pair_by_name(found: dict[str, Named]) -> Pairs:
 
 
 def pair_by_order(found: dict[str, Named]) -> Pairs:
-    """The first with the first, in natural order, under the first role's names."""
-    if len({len(files) for files in found.values()}) > 1:
-        counts = ", ".join(f"--{role} has {len(files)}" for role, files in found.items())
-        raise InputError(f"--pair=order needs equally many files, and {counts}")
-    rows = zip(*(sorted(files, key=natural) for files in found.values()), strict=True)
-    return {names[0]: {role: found[role][name] for role, name in zip(found, names, strict=True)} for names in rows}
+    """In each subfolder, the first with the first, in natural order, under the first role's names."""
+    pairs = {}
+    for folder, own in by_subfolder(found).items():
+        if len({len(files) for files in own.values()}) > 1:
+            counts = ", ".join(f"--{role} has {len(files)}" for role, files in own.items())
+            where = f" in the subfolder {folder}" if folder else ""
+            raise InputError(f"--pair=order needs equally many files, and {counts}{where}")
+        for names in zip(*(sorted(files, key=natural) for files in own.values()), strict=True):
+            pairs[names[0]] = {role: own[role][name] for role, name in zip(own, names, strict=True)}
+    return pairs
 
 
 def pair_by_time(found: dict[str, Named], max_gap: float) -> Pairs:
-    """For each of the first role's files, the nearest in time within `max_gap` seconds. No file serves twice."""
-    (lead, leading), *others = found.items()
+    """For each of the first role's files, the nearest in time within its subfolder. No file serves twice."""
+    (lead, leading), *_ = found.items()
     pairs = {name: {role: leading[name] if role == lead else [] for role in found} for name in leading}
-    for role, files in others:
-        timed, reach, near = sorted((_seconds(name, files), name) for name in files), max_gap + _GAP_TOLERANCE, []
-        for name in leading:
-            time = _seconds(name, leading)
-            first, end = (bisect.bisect(timed, (limit, "")) for limit in (time - reach, time + reach))
-            near += [(abs(other_time - time), name, other) for other_time, other in timed[first:end]]
-        taken = set()
-        for _, name, other in sorted(near):
-            if not pairs[name][role] and other not in taken:
-                pairs[name][role] = files[other]
-                taken.add(other)
+    for own in by_subfolder(found).values():
+        if all(own.values()):
+            (_, times), *others = timestamps.of_files(own).items()
+            for role, other_times in others:
+                for name, other in nearest_in_time(times, other_times, max_gap).items():
+                    pairs[name][role] = own[role][other]
     return pairs
+
+
+def nearest_in_time(times: Mapping[_Key, float], others: Mapping[_Other, float], max_gap: float) -> dict[_Key, _Other]:
+    """Pairs within `max_gap` seconds, the closest first."""
+    timed, reach = sorted(others, key=others.__getitem__), max_gap + _GAP_TOLERANCE
+    near = []
+    for name, time in times.items():
+        first, end = (bisect.bisect(timed, limit, key=others.__getitem__) for limit in (time - reach, time + reach))
+        near += [(abs(others[other] - time), name, other) for other in timed[first:end]]
+    partners, taken = dict[_Key, _Other](), set()
+    for _, name, other in sorted(near, key=lambda pair: pair[0]):
+        if name not in partners and other not in taken:
+            partners[name] = other
+            taken.add(other)
+    return partners
 
 
 def mode_that_pairs(found: dict[str, Named], max_gap: float) -> str:
     """Advice for when nothing pairs."""
+    if not any(all(own.values()) for own in by_subfolder(found).values()):
+        return "files in different subfolders never pair, so name the subfolders themselves"
     names = [name for files in found.values() for name in files]
-    if all(re.search(r"\d{9}|\d\.\d{3}", name) for name in names):
-        for gap in (max_gap, 0.1, 1):
-            if any(all(files.values()) for files in pair_by_time(found, gap).values()):
-                return f"--pair=time{f' --max_gap={gap}' * (gap != max_gap)} pairs them by their timestamps"
+    if all(re.search(r"\d{8}|\d\.\d{3}|\d{4}-\d\d-\d\d", name) for name in names):
+        with contextlib.suppress(InputError):
+            for gap in (max_gap, 0.1, 1):
+                if any(all(files.values()) for files in pair_by_time(found, gap).values()):
+                    return f"--pair=time{f' --max_gap={gap}' * (gap != max_gap)} pairs them by their timestamps"
     if len({len(files) for files in found.values()}) == 1:
         return "they are equally many, so --pair=order pairs them in natural order"
     return "patterns, such as 'rgb_*.png' and 'depth_*.png', pair by what the * stands for"
 
 
-def _seconds(name: str, files: Named) -> float:
-    """The longest number in the file's name."""
-    numbers = re.findall(r"(?<!\d)\d{10}[_-]\d{6,9}(?!\d)|\d+(?:\.\d+)?", name.rpartition("/")[2])
-    if not numbers:
-        raise InputError(f"{files[name][0]}: --pair=time needs a timestamp in its name")
-    time = float(re.sub("[_-]", ".", max(numbers, key=len)))
-    while time > _LATEST_SECOND:
-        time /= 1000
-    return time
+def by_subfolder(found: dict[str, Named]) -> dict[str, dict[str, Named]]:
+    groups: dict[str, dict[str, Named]] = {}
+    for role, files in found.items():
+        for name, paths in files.items():
+            groups.setdefault(name.rpartition("/")[0], {role: {} for role in found})[role][name] = paths
+    return groups

@@ -11,6 +11,7 @@ from ssgp_tf.io.maps.text_matrix import WIDEST_LIST
 from ssgp_tf.io.table import Table
 
 _ENDS = ("mkpts{}_f", "mkpts{}", "m_kpts{}", "mkeypoints{}", "keypoints{}", "kpts{}", "points{}", "pts{}")
+_MAYBE_PAIRED = ("points{}", "pts{}")
 _PAIRINGS = ("matches", "matches0")
 _ROW_NAMES = ("points", "xyz", "matches", "cloud", "pc")
 
@@ -58,6 +59,14 @@ def keypoint_matches(path: Path, archive: npy.Archive) -> np.ndarray | None:
         pairs = _load(
             path, archive, pairing, rank=2 if pairing == "matches" and archive[pairing].shape[-1:] == (2,) else 1
         )
+        if key in _MAYBE_PAIRED and pairs.shape == first.shape == second.shape:
+            # LightGlue's example picks the matched points first, so the indices refer to keypoints that are not here.
+            if (pairs >= len(first)).any() or (pairs[:, 0] == pairs[:, 1]).all():
+                return np.hstack([first, second]).astype(float)
+            raise InputError(
+                f"{path}: `{key.format(0)}` may be paired already, or be what `{pairing}` refers to; in the first case "
+                f"leave `{pairing}` out, and in the second name them `keypoints0` and `keypoints1`"
+            )
         if pairs.shape == (len(first),):  # for each keypoint its partner, or -1
             pairs = np.stack([np.arange(len(first)), pairs], axis=1)
         if pairs.shape[1:] != (2,) or pairs.dtype.kind == "f" or (pairs >= (len(first), len(second))).any():

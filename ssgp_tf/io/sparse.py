@@ -1,7 +1,9 @@
 """Sparse input of any kind, told apart by its content: a map, a list, a cloud or a COLMAP model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io import clouds, fields, formats, lists, npy, row_arrays
@@ -10,10 +12,20 @@ from ssgp_tf.io.clouds import colmap
 from ssgp_tf.io.fields import MapOptions
 from ssgp_tf.io.maps import text_matrix
 from ssgp_tf.io.table import Table
-from ssgp_tf.sensors.points import Points, check_same_size, doubt_about_zeros, is_coarser, on_finer_grid
+from ssgp_tf.sensors.points import (
+    Points,
+    check_same_size,
+    doubt_about_zeros,
+    from_normalised,
+    is_coarser,
+    on_finer_grid,
+    probe,
+)
+from ssgp_tf.sensors.projection import unproject
 from ssgp_tf.tasks import Task, get_task
 
 _NARROWEST_MAP = 5  # columns of a coarse sensor; fewer are a list's
+_MOST_NORMALISED = 1.5
 _LIKELY_CROP = 0.9  # a map that is nearly the image's size is seldom a coarser sensor's
 
 
@@ -24,6 +36,7 @@ class SparseOptions:
     columns: int | None = None  # of a `.bin` cloud
     matched_shape: tuple[int, int] | None = None  # of the resized image that a list refers to
     disparities: tuple[Path, ...] = ()  # of scene flow, if they are files of their own
+    normalised: bool = False  # whether a list's coordinates run from -1 to 1
 
 
 def read_sparse(path: Path, task: str, shape: tuple[int, ...], image: Path, options: SparseOptions) -> Points:
@@ -41,7 +54,11 @@ def read_sparse(path: Path, task: str, shape: tuple[int, ...], image: Path, opti
         points = _from_text(path, spec, shape, image, options)
     else:
         rows = _from_arrays(path, kind, spec, shape, options) if not options.disparities else None
-        points = rows or _fitted(read_map(path, spec, options), path, spec, shape, image)
+        points = rows or in_image(read_map(path, spec, options), path, spec, shape, image, options.rig)
+    return with_any_point(path, points)
+
+
+def with_any_point(path: Path, points: Points) -> Points:
     if not points.mask.any():
         dropped = {
             "lie outside the image": points.outside,
@@ -74,8 +91,18 @@ def read_map(path: Path, task: Task, options: SparseOptions) -> Points:
     return fields.read_map(paths, task, options.maps)
 
 
-def _fitted(points: Points, path: Path, task: Task, shape: tuple[int, ...], image: Path) -> Points:
+def in_image(points: Points, path: Path, task: Task, shape: tuple[int, ...], image: Path, rig: Rig) -> Points:
+    """Bring a map onto the image's grid. That of a depth camera with a calibration of its own is projected."""
     own = points.mask.shape
+    if not task.is_motion and (view := rig.depth_view()):
+        check_same_size(rig.depth_intrinsics or "the depth camera's calibration", view.shape or own, path, own)
+        if not rig.has_camera:
+            raise InputError(f"{path}: --depth_intrinsics needs the colour camera too; give --intrinsics")
+        projected = clouds.project(path, unproject(points.values[..., 0], view.camera)[0], shape, rig)
+        projected = replace(projected, negative=points.negative, saturated=points.saturated, outside=0, duplicates=0)
+        calibration = f"depth {view.camera.describe()}; {projected.notes['calibration']}"
+        notes = {**projected.notes, **points.notes, "kind": "depth camera", "calibration": calibration}
+        return replace(projected, notes=notes, doubts=points.doubts + projected.doubts).doubting(view.doubt)
     points = points.noting(kind="map").doubting(
         doubt_about_zeros(points.values, points.mask) if task.is_motion else None
     )
@@ -103,7 +130,9 @@ def _from_text(path: Path, task: Task, shape: tuple[int, ...], image: Path, opti
                 raise
         else:
             if columns > text_matrix.WIDEST_LIST or _is_map_shape(values.shape, shape):
-                return _fitted(fields.as_points(path, values, task, options.maps), path, task, shape, image)
+                return in_image(
+                    fields.as_points(path, values, task, options.maps), path, task, shape, image, options.rig
+                )
     return _from_table(path, lists.read_list(path, task.name), task, shape, options)
 
 
@@ -133,7 +162,9 @@ def _from_array(
         return None
     table = row_arrays.as_table(path, stored, own, 2 + task.width)
     # An array has no header to tell a cloud by.
-    is_cloud = bool(stored.dtype.names) or not lists.spans_image(table.rows, options.matched_shape or shape)
+    is_cloud = bool(stored.dtype.names) or not (
+        options.normalised or lists.spans_image(table.rows, options.matched_shape or shape)
+    )
     return _from_table(path, table, task, shape, options, is_cloud and not task.is_motion)
 
 
@@ -141,7 +172,13 @@ def _from_table(
     path: Path, table: Table, task: Task, shape: tuple[int, ...], options: SparseOptions, is_cloud: bool = False
 ) -> Points:
     meaning = table.layout.meaning if table.layout else ""
-    if not task.is_motion and meaning != "pixels":
+    if options.normalised:
+        if np.abs(probe(table.rows)[:, :2]).max(initial=0) > _MOST_NORMALISED:
+            raise InputError(f"{path}: its coordinates do not lie in -1..1; drop --normalised")
+        table = replace(
+            table, rows=from_normalised(table.rows, task, options.matched_shape or shape, meaning == "vectors")
+        )
+    elif not task.is_motion and meaning != "pixels":
         calibrated = options.rig.has_pose and (meaning == "xyz" or not lists.spans_image(table.rows, shape))
         if is_cloud or calibrated or clouds.is_named_cloud(path):
             return clouds.project(path, table.rows, shape, options.rig)

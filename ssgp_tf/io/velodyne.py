@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ssgp_tf.io.calibration import Rig
+from ssgp_tf.io.calibration.view import Hints
 from ssgp_tf.io.clouds import raw
 from ssgp_tf.sensors.points import Points
 from ssgp_tf.sensors.projection import project_points
@@ -23,5 +24,5 @@ def read_velodyne(
     `columns` is needed where the data do not show it.
     """
     scan = raw.read(Path(path), columns)
-    lens, pose, _ = Rig(kitti=tuple(map(Path, calibration)), camera=camera).resolve(Path(path), shape)
+    lens, pose, _ = Rig(kitti=tuple(map(Path, calibration)), hints=Hints(camera=camera)).resolve(Path(path), shape)
     return project_points(scan.xyz, lens, pose, shape)

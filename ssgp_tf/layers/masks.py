@@ -5,7 +5,12 @@ import tensorflow as tf
 
 def select(features: tf.Tensor, mask: tf.Tensor) -> tf.Tensor:
     """Zero under the mask. A product would let NaN through."""
-    return tf.where(binary(mask, features.dtype) > 0, features, tf.zeros((), features.dtype))
+    return where(binary(mask, features.dtype) > 0, features)
+
+
+def where(condition: tf.Tensor, x: tf.Tensor, otherwise: float = 0.0) -> tf.Tensor:
+    """The constant has the rank of `x`: with a scalar, the layout optimiser fails on GPUs of compute capability 7.5."""
+    return tf.where(condition, x, tf.constant(otherwise, x.dtype, (1,) * x.shape.rank))
 
 
 def binary(mask: tf.Tensor, dtype: tf.DType) -> tf.Tensor:

@@ -5,9 +5,10 @@ from typing import Any
 
 import tensorflow as tf
 
+from ssgp_tf.layers import masks
 from ssgp_tf.layers.base import Float32Layer, Shape, any_size, channels, register
 from ssgp_tf.layers.windows import crop_like, pad_to_multiple
-from ssgp_tf.tasks import task_with_width
+from ssgp_tf.tasks import Task, task_with_width
 
 _FLOAT_MAX = 3.0e38
 _TINY = 1e-30
@@ -15,12 +16,12 @@ _DEPTH_RATIO = 1e4  # the most that a depth may differ from its frame's typical 
 _DEPTH_OVERSHOOT = (1.25, 2.0)  # how far a result may lie beyond the farthest and the nearest point
 
 
-def valid_points(sparse: tf.Tensor, mask: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+def valid_points(sparse: tf.Tensor, mask: tf.Tensor, task: Task | None = None) -> tuple[tf.Tensor, tf.Tensor]:
     """Drop what is no measurement, and select zero there: NaN times zero would stay NaN."""
-    task, valid = task_with_width(sparse.shape[-1]), mask > 0
+    task, valid = task or task_with_width(sparse.shape[-1]), mask > 0
     for channel, part in enumerate(tf.split(sparse, task.width, axis=-1)):
         valid &= is_measured(part, channel in task.positive)
-    return tf.where(valid, sparse, 0.0), tf.cast(valid, tf.float32)
+    return masks.where(valid, sparse), tf.cast(valid, tf.float32)
 
 
 def is_measured(channel: tf.Tensor, positive: bool) -> tf.Tensor:

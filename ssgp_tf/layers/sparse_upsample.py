@@ -1,5 +1,6 @@
 """Sparse up-sampling and the skip connection that follows it, section 3.3."""
 
+import keras
 import tensorflow as tf
 
 from ssgp_tf.layers import masks
@@ -21,12 +22,13 @@ class SparseUpsample(ConfiguredLayer):
 
 @register
 class SparseAdd(ConfiguredLayer):
-    """[features, mask, features, mask] -> their sum, valid where either is."""
+    """[[features, mask], [features, mask]] -> their sum, valid where either is. The four may be one flat list too."""
 
-    def call(self, inputs: list[tf.Tensor]) -> tuple[tf.Tensor, tf.Tensor]:
-        first, first_mask, second, second_mask = inputs
+    def call(self, inputs: list) -> tuple[tf.Tensor, tf.Tensor]:
+        first, first_mask, second, second_mask = keras.tree.flatten(inputs)
         total = masks.select(first, first_mask) + masks.select(second, second_mask)
         return total, tf.maximum(masks.binary(first_mask, total.dtype), masks.binary(second_mask, total.dtype))
 
-    def compute_output_shape(self, shapes: list[Shape]) -> tuple[Shape, Shape]:
-        return shapes[0], shapes[1]
+    def compute_output_shape(self, shapes: list) -> tuple[Shape, Shape]:
+        features, mask = shapes[0] if len(shapes) == 2 else shapes[:2]
+        return features, mask

@@ -14,6 +14,7 @@ FAST_RANGE = 128
 _MATCHED_PIXELS = 1_500_000  # the search grows with the width, so a larger frame is matched at this size
 _STORED_COSTS = 128_000_000  # pixels times disparities; a second pass keeps 4 bytes of each
 _PROBED_PIXELS = 150_000
+_LEVEL_PIXELS = 1_500_000
 _LEAST_RANGE = 64
 _HEADROOM = 1.25  # the probe misses the very nearest, small things
 _FEWEST_PROBES = 50
@@ -71,3 +72,16 @@ def _find_range(left: np.ndarray, right: np.ndarray) -> float:
     if (shifts < -1).mean() > 0.5:
         raise InputError("the right view shows things farther right than the left view does; they are swapped")
     return min(max(_HEADROOM * float(shifts.max()) + 8, _LEAST_RANGE), left.shape[1])
+
+
+def vertical_offset(left: np.ndarray, right: np.ndarray) -> float:
+    """The median distance in pixels between the rows of matched corners, which is near zero in a rectified pair."""
+    small = [shrunk(grey(view), _LEVEL_PIXELS) for view in (left, right)]
+    (first, first_looks), (second, second_looks) = (
+        cv2.ORB.create(800, nlevels=1).detectAndCompute(x, None) for x in small
+    )  # type: ignore[call-overload, unused-ignore]
+    if min(len(first), len(second)) < _FEWEST_PROBES:
+        return 0.0
+    matches = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True).match(first_looks, second_looks)
+    rows = np.array([abs(first[m.queryIdx].pt[1] - second[m.trainIdx].pt[1]) for m in matches if m.distance < 40])
+    return float(np.median(rows)) * left.shape[0] / len(small[0]) if len(rows) >= _FEWEST_PROBES else 0.0

@@ -1,1 +1,1 @@
-"""The paper's model, and the light one that the presets use."""
+"""The three models, their training objectives, and saving and loading them."""

@@ -1,10 +1,11 @@
-"""The options of the paper's model."""
+"""The options of the models, which can be read without TensorFlow."""
 
 from dataclasses import dataclass
 
 from ssgp_tf.errors import InputError
 
 PAPER_WIDTHS = (32, 32, 48, 64, 80, 96, 128)
+LIGHT_WIDTHS = (32, 48, 64, 80, 64, 48)  # at strides 4, 8, ... 128
 GUIDES = ("none", "enc", "dec", "full")
 SWITCHES = ("guide", "sparse", "flat", "refine")  # those of Table 1
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
+from ssgp_tf.layers import masks
+
 Loss = Callable[[tf.Tensor, tf.Tensor, tf.Tensor], tf.Tensor]
 
 _DEPTH_UNIT = 0.01  # of a frame's typical depth: what counts like one pixel of motion
@@ -19,12 +21,12 @@ _TINY = 1e-6
 
 def squared(dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
     """Mean squared error, the paper's loss for depth. `valid` is bool [B,H,W,1]."""
-    return _mean(_squared_error(dense, target, valid), valid)
+    return masked_mean(_squared_error(dense, target, valid), valid)
 
 
 def euclidean(dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
     """Mean Euclidean distance, the paper's loss for motion."""
-    return _mean(_distance(dense, target, valid), valid)
+    return masked_mean(_distance(dense, target, valid), valid)
 
 
 def balanced(dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
@@ -34,10 +36,12 @@ def balanced(dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor
     """
     error = _distance(dense, target, valid) / _unit(target, valid)
     if dense.shape[-1] == 1:
-        second = _RMSE_WEIGHT * tf.math.log1p(tf.sqrt(_mean(error * error, valid) + _TINY**2) / _RMSE_FLOOR)
+        second = _RMSE_WEIGHT * tf.math.log1p(tf.sqrt(masked_mean(error * error, valid) + _TINY**2) / _RMSE_FLOOR)
     else:
-        second = _OUTLIER_WEIGHT * tf.math.log1p(_mean(error / (error + _OUTLIER_PX), valid) / _OUTLIER_RATE_FLOOR)
-    return tf.math.log1p(_mean(error, valid) / _MEAN_FLOOR) + second
+        second = _OUTLIER_WEIGHT * tf.math.log1p(
+            masked_mean(error / (error + _OUTLIER_PX), valid) / _OUTLIER_RATE_FLOOR
+        )
+    return tf.math.log1p(masked_mean(error, valid) / _MEAN_FLOOR) + second
 
 
 def leashed(dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
@@ -47,11 +51,11 @@ def leashed(dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
     """
     if dense.shape[-1] > 1:
         return balanced(dense, target, valid)
-    farthest = tf.reduce_max(tf.where(valid, target, _TINY), (1, 2, 3), keepdims=True)
+    farthest = tf.reduce_max(masks.where(valid, target, _TINY), (1, 2, 3), keepdims=True)
     nearest = tf.reduce_min(tf.where(valid, target, farthest), (1, 2, 3), keepdims=True)
     excess = tf.nn.relu(dense / farthest - 1) + tf.nn.relu(1 - dense / nearest)
     unknown = ~valid & tf.reduce_any(valid, (1, 2, 3), keepdims=True)
-    return balanced(dense, target, valid) + _LEASH * tf.reduce_mean(tf.where(unknown, excess, 0.0), (1, 2, 3))
+    return balanced(dense, target, valid) + _LEASH * tf.reduce_mean(masks.where(unknown, excess), (1, 2, 3))
 
 
 def calibration(confidence: tf.Tensor, dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
@@ -60,14 +64,14 @@ def calibration(confidence: tf.Tensor, dense: tf.Tensor, target: tf.Tensor, vali
     expected = (1.0001 - confidence) / (confidence + 1e-4)  # finite at a confidence of 0 and of 1
     ratio = (error + _LEAST_ERROR) / expected
     # Laplace's negative log-likelihood, flattened where one wild pixel would rule the batch.
-    return _mean(_WILD_RATIO * tf.math.log(1 + ratio / _WILD_RATIO) - tf.math.log(ratio), valid)
+    return masked_mean(_WILD_RATIO * tf.math.log(1 + ratio / _WILD_RATIO) - tf.math.log(ratio), valid)
 
 
 LOSSES: dict[str, Loss] = {"squared": squared, "euclidean": euclidean, "balanced": balanced, "leashed": leashed}
 
 
 def _squared_error(dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
-    difference = tf.where(valid, dense - target, 0.0)
+    difference = masks.where(valid, dense - target)
     if difference.shape[-1] == 1:
         return difference * difference
     return tf.add_n(tf.split(difference * difference, difference.shape[-1], axis=-1))
@@ -80,10 +84,10 @@ def _distance(dense: tf.Tensor, target: tf.Tensor, valid: tf.Tensor) -> tf.Tenso
 def _unit(target: tf.Tensor, valid: tf.Tensor) -> tf.Tensor | float:
     if target.shape[-1] > 1:
         return 1.0
-    typical = tf.exp(_mean(tf.math.log(tf.where(valid & (target > 0), target, 1.0)), valid))
+    typical = tf.exp(masked_mean(tf.math.log(masks.where(valid & (target > 0), target, 1.0)), valid))
     return _DEPTH_UNIT * typical[:, None, None, None]
 
 
-def _mean(x: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
+def masked_mean(x: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
     count = tf.reduce_sum(tf.cast(valid, tf.float32), (1, 2, 3))
-    return tf.reduce_sum(tf.where(valid, x, 0.0), (1, 2, 3)) / tf.maximum(count, 1.0)
+    return tf.reduce_sum(masks.where(valid, x), (1, 2, 3)) / tf.maximum(count, 1.0)

@@ -12,8 +12,8 @@ def with_precision(model: keras.Model, precision: str) -> keras.Model:
 
     def convert(layer: keras.layers.Layer) -> keras.layers.Layer:
         config = layer.get_config()
-        is_output = isinstance(layer, keras.layers.Activation)  # the confidence
-        if not is_output and (is_image_layer(layer.name) or not spare_values):
+        stays_exact = isinstance(layer, keras.layers.Activation) or layer.name == "wider_limits"
+        if not stays_exact and (is_image_layer(layer.name) or not spare_values):
             config["dtype"] = precision.replace("image_", "mixed_")
         return type(layer).from_config(config)
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import keras
 
-from ssgp_tf import atomic
+from ssgp_tf import atomic, presets
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.models.inputs import task_of
+from ssgp_tf.models.trainable import network_of
 
 
 def load_model(path: Path) -> keras.Model:
@@ -15,7 +16,7 @@ def load_model(path: Path) -> keras.Model:
     if not zipfile.is_zipfile(path):
         raise InputError(f"{path}: truncated, or not a .keras file")
     try:
-        model = keras.models.load_model(path, compile=False, safe_mode=True)
+        model = network_of(keras.models.load_model(path, compile=False, safe_mode=True))
         task_of(model)
     except Exception as error:  # Keras, h5py and zipfile raise a dozen kinds
         cause: BaseException = error
@@ -28,3 +29,8 @@ def load_model(path: Path) -> keras.Model:
 def save_model(model: keras.Model, path: Path) -> None:
     with atomic.replacing(path) as temporary:
         model.save(temporary)
+
+
+def load_preset(task: str, architecture: str = "light") -> keras.Model:
+    """The shipped weights for "depth", "optical_flow" or "scene_flow" as a Keras model. Each call gives a new one."""
+    return load_model(presets.find(task, architecture).keras_file)

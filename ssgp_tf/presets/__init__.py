@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.identity import ARCHITECTURES
 from ssgp_tf.tasks import get_task
 
 
@@ -45,6 +44,7 @@ PRESETS = (
 
 
 def find(task: str, architecture: str = "light") -> Preset:
-    if architecture not in ARCHITECTURES:
-        raise InputError(f"a preset's architecture is {' or '.join(ARCHITECTURES)}; received {architecture!r}")
-    return {(preset.task, preset.architecture): preset for preset in PRESETS}[get_task(task).name, architecture]
+    shipped = {preset.architecture: preset for preset in PRESETS if preset.task == get_task(task).name}
+    if architecture not in shipped:
+        raise InputError(f"a {task} preset's architecture is {' or '.join(shipped)}; received {architecture!r}")
+    return shipped[architecture]

@@ -1,5 +1,6 @@
 """A camera: its pinhole and its lens. Axes: x right, y down, z forward; pixel centres are whole numbers."""
 
+import functools
 from dataclasses import dataclass
 
 import cv2
@@ -41,11 +42,16 @@ class Camera:
     def lens(self) -> str:
         return "fisheye" if self.fisheye else "radial-tangential" if any(self.distortion) else "pinhole"
 
+    def describe(self) -> str:
+        pinhole = f"fx {self.fx:.7g}, fy {self.fy:.7g}, cx {self.cx:.7g}, cy {self.cy:.7g}"
+        lens = f", {self.lens} distortion ({', '.join(f'{k:.6g}' for k in self.distortion)})" * (self.lens != "pinhole")
+        return f"camera: {pinhole}{f', skew {self.skew:.4g}' * bool(self.skew)}{lens}"
+
     def project(self, xyz: np.ndarray) -> np.ndarray:
         """[N,3] -> pixels [N,2]. NaN behind the camera, and where the lens's formula would fold a point back in."""
         with np.errstate(all="ignore"):
             flat = xyz[:, :2] / xyz[:, 2:]
-            seen = (xyz[:, 2] > 0) & (np.hypot(*flat.T) <= self._widest_radius())
+            seen = (xyz[:, 2] > 0) & (np.hypot(*flat.T) <= _widest_radius(self))
         flat[~seen] = np.nan
         flat[seen] = self._distort(flat[seen])
         return flat @ self.matrix[:2, :2].T + (self.cx, self.cy)
@@ -65,6 +71,10 @@ class Camera:
             rays[~(np.abs(self.project(rays) - pixels).max(1, initial=0) < 0.5)] = np.nan
         return rays
 
+    def pixel_rays(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The rays of all pixels, [H,W,3]. The array is shared, and must not be changed."""
+        return _pixel_rays(self, shape[0], shape[1])
+
     def _coefficients(self) -> np.ndarray:
         return np.array(self.distortion or (0.0,) * 4)
 
@@ -79,12 +89,20 @@ class Camera:
             [cv2.projectPoints(x, still, still, np.eye(3), self._coefficients())[0].reshape(-1, 2) for x in parts]
         )
 
-    def _widest_radius(self) -> float:
-        """At a depth of 1: up to here, in every direction, a wider ray lands farther out."""
-        if self.lens == "pinhole":
-            return np.inf
-        radii, turns = np.tan(_ANGLES), np.arange(8) * np.pi / 4
-        directions = np.column_stack([np.cos(turns), np.sin(turns)])
-        landed = self._distort((radii[:, None, None] * directions).reshape(-1, 2)).reshape(len(radii), -1, 2)
-        growing = (np.diff((landed * directions).sum(-1), axis=0) > 0).all(1)
-        return np.inf if growing.all() else float(radii[growing.argmin()])
+
+@functools.lru_cache(maxsize=16)
+def _widest_radius(camera: Camera) -> float:
+    """At a depth of 1: up to here, in every direction, a wider ray lands farther out."""
+    if camera.lens == "pinhole":
+        return np.inf
+    radii, turns = np.tan(_ANGLES), np.arange(8) * np.pi / 4
+    directions = np.column_stack([np.cos(turns), np.sin(turns)])
+    landed = camera._distort((radii[:, None, None] * directions).reshape(-1, 2)).reshape(len(radii), -1, 2)
+    growing = (np.diff((landed * directions).sum(-1), axis=0) > 0).all(1)
+    return np.inf if growing.all() else float(radii[growing.argmin()])
+
+
+@functools.lru_cache(maxsize=1)  # the frames of a recording ask for the same again and again
+def _pixel_rays(camera: Camera, height: int, width: int) -> np.ndarray:
+    pixels = np.indices((height, width), float)[::-1].reshape(2, -1).T
+    return camera.rays(pixels).reshape(height, width, 3)

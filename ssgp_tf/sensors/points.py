@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ssgp_tf.errors import InputError
+from ssgp_tf.sensors.scan import Scan
 from ssgp_tf.tasks import Task
 
 SATURATED = 65535  # in 16-bit depth: what many cameras write for "missing"
@@ -27,8 +28,10 @@ class Points:
     skipped_lines: int = 0
     negative: int = 0  # depths or disparities of a map that lie below zero
     saturated: int = 0  # values of 65535 in 16-bit depth
+    hidden: int = 0  # points that the camera cannot see
     notes: Mapping[str, str] = field(default_factory=dict)  # how the file was read, by topic
     doubts: tuple[str, ...] = ()  # what may have been misread
+    scan: Scan | None = None  # the cloud that the points were projected from, if any
 
     def noting(self, **notes: str) -> "Points":
         return replace(self, notes={**self.notes, **notes})
@@ -107,6 +110,11 @@ def check_pixel_list(name: Path | str, points: Points, rows: np.ndarray) -> None
     """Refuse rows that are plainly in another unit than this image's pixels, such as a cloud's metres."""
     (height, width), usable = points.mask.shape, len(rows) - points.missing
     way_out = "a 3-D cloud needs --intrinsics and --extrinsics, and points of a larger picture --matched_size"
+    if is_normalised(rows):
+        raise InputError(
+            f"{name}: its coordinates all lie in -1..1, so they are not in pixels; if they span the image, as RoMa's "
+            "and DKM's do, add --normalised, which takes pixel = (n + 1) x size / 2 - 0.5"
+        )
     if usable and points.outside == usable:
         raise InputError(f"{name}: no valid point; {points.outside} lie outside the image; {way_out}")
     if points.outside > usable / 2:
@@ -123,6 +131,20 @@ def check_pixel_list(name: Path | str, points: Points, rows: np.ndarray) -> None
     is_tiny = (np.abs(sample[:, :2]).max(0) < np.maximum(_TINY_SPREAD * np.array([width, height]), 1.5)).all()
     if is_tiny and (sample[:, :2] % 1).any():
         raise InputError(f"{name}: all points lie in the image's very corner, so they are not in pixels; {way_out}")
+
+
+def is_normalised(rows: np.ndarray) -> bool:
+    position = probe(rows)[:, :2]
+    return len(position) >= FEWEST_TO_JUDGE and np.abs(position).max() < 1.05 and position.min() < -0.1
+
+
+def from_normalised(rows: np.ndarray, task: Task, shape: tuple[int, ...], vectors: bool) -> np.ndarray:
+    """Rows whose coordinates run from -1 to 1 across the image, in pixels."""
+    rows, half = rows.astype(float), np.array(shape[1::-1]) / 2
+    rows[:, :2] = (rows[:, :2] + 1) * half - 0.5
+    if task.is_motion:
+        rows[:, 2:4] = rows[:, 2:4] * half + (0 if vectors else half - 0.5)
+    return rows
 
 
 def probe(rows: np.ndarray) -> np.ndarray:

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
-
-from ssgp_tf.errors import InputError
 
 TOLERANCE = 0.02  # calibrations are often printed with two or three digits
 
@@ -21,9 +20,14 @@ def from_rotation(rotation: np.ndarray, translation: Sequence[float] | np.ndarra
     return pose
 
 
-def is_rotation(matrix: np.ndarray) -> bool:
+def is_orthogonal(matrix: np.ndarray) -> bool:
+    """Whether it is a rotation, or one with a mirror."""
     with np.errstate(all="ignore"):
-        return bool(np.abs(matrix @ matrix.T - np.eye(3)).max() < TOLERANCE and np.linalg.det(matrix) > 0)
+        return bool(np.abs(matrix @ matrix.T - np.eye(3)).max() < TOLERANCE)
+
+
+def is_rotation(matrix: np.ndarray) -> bool:
+    return is_orthogonal(matrix) and bool(np.linalg.det(matrix) > 0)
 
 
 def is_unit(quaternion: np.ndarray) -> bool:
@@ -31,11 +35,13 @@ def is_unit(quaternion: np.ndarray) -> bool:
         return bool(abs(np.linalg.norm(quaternion) - 1) < TOLERANCE)
 
 
-def as_pose(matrix: np.ndarray) -> np.ndarray:
-    """A 3x4 or 4x4 matrix as 4x4, if it is a rotation and a translation."""
-    matrix = np.asarray(matrix, float)
-    if matrix.shape not in ((3, 4), (4, 4)) or not np.isfinite(matrix).all():
-        raise InputError(f"a pose is a finite 3x4 or 4x4 matrix; found shape {matrix.shape}")
-    if not is_rotation(matrix[:3, :3]) or not np.allclose(matrix[3:], (0, 0, 0, 1), atol=1e-6):
-        raise InputError("a pose must be a rotation and a translation: no scale, mirror or camera matrix")
-    return from_rotation(matrix[:3, :3], matrix[:3, 3])
+def moved(xyz: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    """Points [N,3] after the pose."""
+    return xyz @ pose[:3, :3].T + pose[:3, 3]
+
+
+def describe(pose: np.ndarray) -> str:
+    mirrors = bool(np.linalg.det(pose[:3, :3]) < 0)
+    turn = np.degrees(cv2.Rodrigues(pose[:3, :3] * [1, -1 if mirrors else 1, 1])[0].ravel())
+    angles, shift = (", ".join(f"{x + 0:.6g}" for x in v) for v in (turn.round(3), pose[:3, 3].round(4)))
+    return f"pose: {'y mirrored, then ' * mirrors}rotation vector ({angles}) degrees, translation ({shift})"

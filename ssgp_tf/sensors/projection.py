@@ -5,17 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from ssgp_tf.errors import InputError
+from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.points import Points, rasterize
+from ssgp_tf.sensors.scan import Scan
 from ssgp_tf.tasks import get_task
 
 
-def project_points(cloud: np.ndarray, camera: Camera, pose: np.ndarray | None, shape: tuple[int, ...]) -> Points:
+def project_points(
+    cloud: np.ndarray, camera: Camera, pose: np.ndarray | None, shape: tuple[int, ...], times: np.ndarray | None = None
+) -> Points:
     """Turn rows that start with x, y, z into sparse depth for an image of `shape` (height, width).
 
     `pose`, 3x4 or 4x4, maps the cloud into the camera; None if it is there already. Returns at
     zero or NaN count as missing, and those behind or beside the view as outside. The nearest
-    point wins a pixel.
+    point wins a pixel. `times` are kept with the points, for deskewing.
     """
     cloud, pose = np.asarray(cloud), np.eye(4) if pose is None else np.asarray(pose, float)
     if cloud.ndim != 2 or cloud.shape[1] < 3:
@@ -24,9 +28,15 @@ def project_points(cloud: np.ndarray, camera: Camera, pose: np.ndarray | None, s
         raise InputError(f"pose: expected a 3x4 or 4x4 matrix; received shape {pose.shape}")
     returned = np.isfinite(cloud[:, :3]).all(1) & cloud[:, :3].any(1)
     with np.errstate(all="ignore"):
-        xyz = cloud[returned, :3].astype(float, copy=False) @ pose[:3, :3].T + pose[:3, 3]
+        xyz = poses.moved(cloud[returned, :3].astype(float, copy=False), pose)
         points = rasterize(camera.project(xyz), xyz[:, 2:], get_task("depth"), shape)
-    return replace(points, outside=points.outside + points.missing, missing=int((~returned).sum()))
+    scan = Scan(
+        cloud[returned, :3],
+        camera,
+        poses.from_rotation(pose[:3, :3], pose[:3, 3]),
+        None if times is None else times[returned],
+    )
+    return replace(points, outside=points.outside + points.missing, missing=int((~returned).sum()), scan=scan)
 
 
 def unproject(depth: np.ndarray, camera: Camera) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ssgp_tf import InputError, Interpolator, io
 from ssgp_tf.inference.tiling import run_tiled
-from ssgp_tf.metrics import Scores
+from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import TASKS
 from tests.support import frame, ramp, tiny_model
 

@@ -3,8 +3,8 @@ import pytest
 import tensorflow as tf
 
 from ssgp_tf import io
-from ssgp_tf.metrics import Scores
 from ssgp_tf.models import losses
+from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import TASKS
 
 

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ssgp_tf import Interpolator
-from ssgp_tf.metrics import Scores
 from ssgp_tf.presets import PRESETS
 from ssgp_tf.presets.regenerate import scale_stated_error
+from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import TASKS
 from tests import support
 from tfrecords.synthetic.scenes import make_varied_sample

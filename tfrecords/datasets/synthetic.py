@@ -10,9 +10,10 @@ _MAX_VALIDATION_SCENES = 48
 
 
 def entries(source: Source) -> Iterator[Entry]:
-    from tfrecords.synthetic.scenes import make_sample, make_varied_sample  # only this data set needs scikit-image
+    from tfrecords.synthetic import scenes  # only this data set needs scikit-image
 
-    make = partial(make_sample, hard=source.hard) if source.scene_set == 1 else make_varied_sample
+    makers = (partial(scenes.make_sample, hard=source.hard), scenes.make_varied_sample, scenes.make_whole_sample)
+    make = makers[source.scene_set - 1]
     held_out = min(round(source.count * source.val_fraction), _MAX_VALIDATION_SCENES)
     for index in range(source.count):
         read = partial(make, source.task, source.size, (source.seed, index))

@@ -7,7 +7,7 @@ import numpy as np
 
 from tfrecords.sample import Field, Sample, rounded
 from tfrecords.synthetic import depth_sensors, interiors, layouts, point_sensors, shading, views
-from tfrecords.synthetic.depth_sensors import MAX_RANGE
+from tfrecords.synthetic.depth_sensors import LINE_SHARES, MAX_RANGE, Shares
 from tfrecords.synthetic.noise import Rng, displace, fractal_noise, log_uniform, smooth_noise
 from tfrecords.synthetic.render import View, render
 
@@ -30,15 +30,15 @@ def attempt(rng: Rng, shape: tuple[int, int]) -> Sample | None:
     if outdoors and rng.random() < 0.35:
         image = views.mislead(rng, image)
     if rng.random() < (0.96 if outdoors else 0.02):
-        scan, (merged, valid) = _scan(rng, layout, view)
-        return Sample(image, scan, (rounded(merged, 256), valid))
-    depth = rounded(_as_recorded(rng, view.depth), 1000)
+        points, (merged, valid) = scan(rng, layout, view)
+        return Sample(image, points, (rounded(merged, 256), valid))
+    depth = rounded(as_recorded(rng, view.depth), 1000)
     known = view.depth < MAX_RANGE
     sparse, mask = point_sensors.measure(rng, image, depth, known)
     return Sample(image, (sparse[..., None], mask), (depth[..., None], known))
 
 
-def _scan(rng: Rng, layout: layouts.Layout, view: View) -> tuple[Field, Field]:
+def scan(rng: Rng, layout: layouts.Layout, view: View, line_shares: Shares = LINE_SHARES) -> tuple[Field, Field]:
     """A scan, and truth as if merged from this scan and its neighbours."""
     view = depth_sensors.roughen(rng, view)
     if rng.random() < 0.75:
@@ -53,7 +53,9 @@ def _scan(rng: Rng, layout: layouts.Layout, view: View) -> tuple[Field, Field]:
         return view.depth + offsets.astype(np.float32)
 
     seen = replace(view, depth=scattered())
-    (sparse, mask), covered = depth_sensors.lidar(rng, layout.camera, seen, rng.uniform(0.05, 0.35), two_blocks=True)
+    (sparse, mask), covered = depth_sensors.lidar(
+        rng, layout.camera, seen, rng.uniform(0.05, 0.35), two_blocks=True, line_shares=line_shares
+    )
     _, valid = truth = depth_sensors.scanned_truth(rng, view, covered)
     if rng.random() < 0.75:
         _, valid = depth_sensors.without_fringes(rng, truth)
@@ -78,7 +80,7 @@ def _grazing(depth: np.ndarray) -> np.ndarray:
     return np.minimum(np.minimum(rise, np.roll(rise, 1, axis=0)), 0.03 * depth)
 
 
-def _as_recorded(rng: Rng, depth: np.ndarray) -> np.ndarray:
+def as_recorded(rng: Rng, depth: np.ndarray) -> np.ndarray:
     """Dense truth comes from a sensor too: exact, or with ragged edges and speckle, or with soft edges."""
     kind, shape = rng.random(), depth.shape
     depth = depth * (1 + log_uniform(rng, 2e-4, 2e-3) * fractal_noise(rng, shape, 48, 0.5))

@@ -10,7 +10,10 @@ from tfrecords.synthetic.noise import Rng, displace, fractal_noise, log_uniform,
 from tfrecords.synthetic.render import Camera, View
 from tfrecords.synthetic.views import splat
 
+Shares = tuple[float, ...]
+
 MAX_RANGE = 85.0
+LINE_SHARES = (0.8, 0.08, 0.08, 0.04)  # of scanners with 64, 32, 16 and 8 lines
 
 
 def roughen(rng: Rng, view: View) -> View:
@@ -47,9 +50,9 @@ def scanned_truth(rng: Rng, view: View, covered: np.ndarray) -> Field:
     return view.depth[..., None], valid
 
 
-def _beams(rng: Rng, camera: Camera, two_blocks: bool) -> np.ndarray:
+def _beams(rng: Rng, camera: Camera, two_blocks: bool, line_shares: Shares) -> np.ndarray:
     """The pixels, as seen from the scanner, at which it fires."""
-    lines = rng.choice([64, 32, 16, 8], p=[0.8, 0.08, 0.08, 0.04])
+    lines = rng.choice([64, 32, 16, 8], p=line_shares)
     top, span = np.radians(rng.uniform(2, 3.5) if rng.random() < 0.8 else 12), np.radians(rng.uniform(23, 28))
     step = np.radians(rng.uniform(0.16, 0.2) if rng.random() < 0.8 else log_uniform(rng, 0.08, 0.4))
     elevation = (np.linspace(-top, span - top, lines) + rng.normal(0, 0.12 * span / 64, lines))[:, None]
@@ -66,13 +69,18 @@ def _beams(rng: Rng, camera: Camera, two_blocks: bool) -> np.ndarray:
 
 
 def lidar(
-    rng: Rng, camera: Camera, view: View, porous_share: float, two_blocks: bool = False
+    rng: Rng,
+    camera: Camera,
+    view: View,
+    porous_share: float,
+    two_blocks: bool = False,
+    line_shares: Shares = LINE_SHARES,
 ) -> tuple[Field, np.ndarray]:
     """A scan from beside the camera, so that background shows through foreground.
 
     Also returns the region that the scan covers.
     """
-    shape, beams = camera.shape, _beams(rng, camera, two_blocks)
+    shape, beams = camera.shape, _beams(rng, camera, two_blocks, line_shares)
     offset = np.array([rng.normal(0, 0.07 if rng.random() < 0.55 else 0.35), rng.uniform(0, 0.16)])
     behind = rng.uniform(0, 0.3)
     ray_x, ray_y = camera.rays()

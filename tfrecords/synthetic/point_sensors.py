@@ -1,15 +1,18 @@
 """Sensors that need only an image and its dense depth, so that they can also be drawn during training."""
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
 from tfrecords.synthetic.noise import Rng, fractal_noise, log_uniform, smooth_noise
 
-_Reading = tuple[np.ndarray, np.ndarray]  # depth [H,W] and mask
+Reading = tuple[np.ndarray, np.ndarray]  # depth [H,W] and mask
+Sensor = Callable[[Rng, np.ndarray, np.ndarray], Reading]  # of an image and its depth
 _FEWEST_POINTS = 5
 
 
-def _random_points(rng: Rng, image: np.ndarray, depth: np.ndarray) -> _Reading:
+def random_points(rng: Rng, image: np.ndarray, depth: np.ndarray) -> Reading:
     kind = rng.random()
     low, high = (8e-4, 4e-3) if kind < 0.7 else (1e-4, 8e-4) if kind < 0.83 else (4e-3, 0.1)
     mask = rng.random(depth.shape, np.float32) < log_uniform(rng, low, high)
@@ -18,22 +21,22 @@ def _random_points(rng: Rng, image: np.ndarray, depth: np.ndarray) -> _Reading:
     return depth, mask
 
 
-def _corners(rng: Rng, image: np.ndarray, depth: np.ndarray) -> _Reading:
+def corners(rng: Rng, image: np.ndarray, depth: np.ndarray) -> Reading:
     """What SLAM and structure from motion give: clusters on texture and on edges."""
     grey, count = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), int(depth.size * log_uniform(rng, 6e-4, 5e-3)) + 1
     if rng.random() < 0.75:
         finder = cv2.ORB.create(count, edgeThreshold=int(rng.integers(12, 32)), fastThreshold=int(rng.integers(8, 22)))
         points = np.array([point.pt for point in finder.detect(grey)])
     else:
-        corners = cv2.goodFeaturesToTrack(grey, count, log_uniform(rng, 0.003, 0.05), log_uniform(rng, 2, 15))
-        points = np.zeros(0) if corners is None else corners
+        found = cv2.goodFeaturesToTrack(grey, count, log_uniform(rng, 0.003, 0.05), log_uniform(rng, 2, 15))
+        points = np.zeros(0) if found is None else found
     x, y = np.rint(points.reshape(-1, 2)).astype(int).T
     mask = np.zeros(depth.shape, bool)
     mask[y, x] = True
     return depth, mask
 
 
-def _blocks(rng: Rng, image: np.ndarray, depth: np.ndarray) -> _Reading:
+def blocks(rng: Rng, image: np.ndarray, depth: np.ndarray) -> Reading:
     """A sensor of low resolution. Mostly each of its pixels is the mean of what it sees."""
     side = rng.choice([4, 8, 8, 16]) if rng.random() < 0.5 else log_uniform(rng, 2, 16)
     rows, columns = (np.arange(rng.uniform(0, min(side, size)), size, side).astype(int) for size in depth.shape)
@@ -42,7 +45,7 @@ def _blocks(rng: Rng, image: np.ndarray, depth: np.ndarray) -> _Reading:
     return cv2.blur(depth, (round(side),) * 2) if rng.random() < 0.8 else depth, mask
 
 
-def _camera_with_holes(rng: Rng, image: np.ndarray, depth: np.ndarray) -> _Reading:
+def camera_with_holes(rng: Rng, image: np.ndarray, depth: np.ndarray) -> Reading:
     """A depth camera loses patches, dark and glassy surfaces, and the shadow beside each near edge."""
     luck = fractal_noise(rng, depth.shape, log_uniform(rng, 16, 80), rng.uniform(0.1, 0.55))
     if rng.random() < 0.3:
@@ -56,14 +59,16 @@ def _camera_with_holes(rng: Rng, image: np.ndarray, depth: np.ndarray) -> _Readi
     return depth, mask
 
 
-_SHARES = {_random_points: 0.42, _corners: 0.24, _blocks: 0.17, _camera_with_holes: 0.17}
+_SHARES: dict[Sensor, float] = {random_points: 0.42, corners: 0.24, blocks: 0.17, camera_with_holes: 0.17}
 
 
-def measure(rng: Rng, image: np.ndarray, depth: np.ndarray, known: np.ndarray) -> _Reading:
+def measure(
+    rng: Rng, image: np.ndarray, depth: np.ndarray, known: np.ndarray, shares: dict[Sensor, float] = _SHARES
+) -> Reading:
     """One sensor's reading of `depth` [H,W], which counts only where it is `known`."""
     if not known.all():  # blocks and shadows must not see what lies under the mask
         depth = np.where(known, depth, cv2.dilate(np.where(known, depth, 0), np.ones((17, 17), np.uint8)))
-    sensor = list(_SHARES)[rng.choice(len(_SHARES), p=list(_SHARES.values()))]
+    sensor = list(shares)[rng.choice(len(shares), p=list(shares.values()))]
     values, mask = sensor(rng, image, depth)
     if (mask & known).sum() < _FEWEST_POINTS:
         values, mask = depth, rng.random(depth.shape) < max(1e-3, 4 * _FEWEST_POINTS / depth.size)

@@ -6,7 +6,7 @@ import numpy as np
 from ssgp_tf.matching import fast
 from ssgp_tf.matching.stereo import FAST_RANGE, add_disparities, match_stereo
 from tfrecords.sample import Field, Sample
-from tfrecords.synthetic import depth_scenes, depth_sensors, layouts, motion_scenes, views
+from tfrecords.synthetic import depth_scenes, depth_sensors, layouts, motion_scenes, views, whole_scenes
 from tfrecords.synthetic.matchers import add_ghosts, add_slides, patch_matches
 from tfrecords.synthetic.noise import Rng, log_uniform
 from tfrecords.synthetic.render import View, render
@@ -55,6 +55,15 @@ def make_varied_sample(task: str, shape: tuple[int, int], seed: tuple[int, ...])
             else motion_scenes.attempt(rng, shape, task == "scene_flow")
         )
         if sample and sample.sparse and sample.target and sample.sparse[1].any() and sample.target[1].mean() > 0.15:
+            return sample
+
+
+def make_whole_sample(task: str, shape: tuple[int, int], seed: tuple[int, ...]) -> Sample:
+    """A sample of scene set 3, which has only depth."""
+    rng = np.random.default_rng(seed)
+    while True:
+        sample = whole_scenes.attempt(rng, shape)
+        if sample and sample.sparse and sample.sparse[1].any():
             return sample
 
 

@@ -48,7 +48,7 @@ def _sunlight(rng: Rng, camera: Camera, view: View, direction: np.ndarray) -> np
     return np.maximum(cosine, -0.25 * cosine) * (1 - rng.uniform(0.3, 1) * hidden)
 
 
-def illuminate(rng: Rng, camera: Camera, view: View, outdoors: bool) -> np.ndarray:
+def illuminate(rng: Rng, camera: Camera, view: View, outdoors: bool, darkest_corner: float = 0.45) -> np.ndarray:
     """Return the view's colours under one lamp and ambient light, with dark corners and stray shadows."""
     shape = view.depth.shape
     direction = rng.normal([0, -0.7, -0.7], [0.7, 0.4, 0.4])
@@ -58,7 +58,7 @@ def illuminate(rng: Rng, camera: Camera, view: View, outdoors: bool) -> np.ndarr
         direct *= np.clip((rng.uniform(-0.5, 1) - cv2.resize(blots, shape[::-1])) * log_uniform(rng, 2, 15), 0, 1)
     distance, size = np.log(view.depth), 2 * int(log_uniform(rng, 3, 20)) + 1
     sunk = np.clip(12 * (distance - cv2.blur(cv2.blur(distance, (size, size)), (size, size))), 0, 1)
-    gain = (1 - share + 1.6 * share * direct) * (1 - rng.uniform(0, 0.45) * sunk)
+    gain = (1 - share + 1.6 * share * direct) * (1 - rng.uniform(0, darkest_corner) * sunk)
     gain *= np.exp(rng.uniform(0, 0.35) * smooth_noise(rng, shape, 150))
     if not outdoors:  # the next room has its own light
         gain *= np.exp(rng.normal(-0.25, 0.45) * np.clip(distance - np.median(distance[::8, ::8]), -1, 1))
@@ -87,3 +87,14 @@ class Lens:
             packed = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, self._jpeg])[1]
             return np.asarray(cv2.imdecode(packed, cv2.IMREAD_COLOR))
         return image
+
+
+class PhotoLens(Lens):
+    """Exposes as a real camera does, so that little but the sky burns out."""
+
+    def __init__(self, rng: Rng, colour: np.ndarray) -> None:
+        super().__init__(rng, colour)
+        middle, bright = np.quantile(colour[::8, ::8], (0.5, 0.8))
+        self._exposure = log_uniform(rng, 0.6, 1.05) / float(max(1.7 * middle, 1.15 * min(bright, 3 * middle)) + 0.02)
+        self._gamma, self._saturation = log_uniform(rng, 0.7, 1.15), rng.uniform(0.6, 1.2) * (rng.random() > 0.04)
+        self._blur = log_uniform(rng, 0.45, 0.9)

@@ -96,6 +96,26 @@ def _panels(rng: Rng) -> np.ndarray:
     return canvas + rng.uniform(0.03, 0.3) * _clouds(rng)
 
 
+def _windows(rng: Rng) -> np.ndarray:
+    """A house front: rows of dark panes in pale frames."""
+    canvas, (rows, columns) = np.zeros((*_SQUARE, 3), np.float32), rng.integers(2, 5, 2)
+    half = rng.uniform([0.12, 0.18], [0.38, 0.32]) * TEXTURE_SIZE / (columns, rows)
+    for row, column in np.ndindex(rows, columns):
+        middle = (np.array([column, row]) + 0.5) * TEXTURE_SIZE / (columns, rows)
+        corners = [np.rint(middle + sign * half).astype(int).tolist() for sign in (-1, 1)]
+        cv2.rectangle(canvas, corners[0], corners[1], [rng.normal(-3, 0.4)] * 3, -1)
+        cv2.rectangle(canvas, corners[0], corners[1], [0.7] * 3, 2)
+        cv2.line(canvas, (int(middle[0]), corners[0][1]), (int(middle[0]), corners[1][1]), [0.5] * 3, 1)
+    return canvas + 0.1 * _clouds(rng)
+
+
+def _leaves(rng: Rng) -> np.ndarray:
+    canvas, light = np.full((*_SQUARE, 3), -1.5, np.float32), fractal_noise(rng, _SQUARE, 48, 0.7)
+    for x, y, length, turn in rng.integers([0, 0, 2, 0], [TEXTURE_SIZE, TEXTURE_SIZE, 5, 180], (4000, 4)).tolist():
+        cv2.ellipse(canvas, (x, y), (length, 1), turn, 0, 360, [float(light[y, x] + rng.normal(0, 0.7))] * 3, -1)
+    return canvas
+
+
 TEXTURE_KINDS: dict[str, Callable[[Rng], np.ndarray]] = {
     "photo": functools.partial(_photo, _OBJECT_PHOTOS),
     "ground": functools.partial(_photo, _GROUND_PHOTOS),
@@ -106,6 +126,8 @@ TEXTURE_KINDS: dict[str, Callable[[Rng], np.ndarray]] = {
     "grain": _grain,
     "plaid": _plaid,
     "panels": _panels,
+    "windows": _windows,
+    "leaves": _leaves,
 }
 _FIRST_KINDS = list(TEXTURE_KINDS)[:5]  # all that scene set 1 knows
 

@@ -1,11 +1,11 @@
-"""A calibration in YAML, JSON or plain numbers, as a flat list of named values.
+"""A calibration in any syntax or in plain numbers, as a flat list of named values.
 
 Tools agree on neither names nor nesting, so the readers search that list by shape and by name.
 """
 
-import json
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,10 +13,12 @@ import numpy as np
 
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.io import formats, npy
+from ssgp_tf.io.calibration import syntax
 from ssgp_tf.io.text import plain, read_lines
 
 IDENTITY = "identity"
 SUFFIXES = (".txt", ".yaml", ".yml", ".json", ".csv", ".npy", ".npz")
+FURTHER_SUFFIXES = (".xml", ".ini", ".conf")  # in a folder, these count only where none of the others has the name
 _MOST_CHARACTERS = 1 << 22
 _MOST_NODES = 200_000  # YAML's aliases can make a tiny file endless
 _MOST_NUMBERS = 16
@@ -25,9 +27,15 @@ _NAMED_IN_A_MESSAGE = 6
 _GAP_OR_BRACKETED = re.compile(r"\d[ \t]*[,;][ \t]*[,;][ \t]*[-+.\d]|\([\d.]+\)")
 
 
-class Entry(NamedTuple):
-    keys: tuple[str, ...]  # as written, from the root
+Keys = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    keys: Keys  # as written, from the root
     value: np.ndarray | str  # flat finite numbers, or a word in lower case
+    has_rows: bool = False  # whether the file wrote the numbers as the rows of a matrix
+    parts: tuple["Entry", ...] = ()  # the single numbers that it was gathered from, if any
 
     @property
     def name(self) -> str:
@@ -47,23 +55,23 @@ class Document(NamedTuple):
     entries: list[Entry]
     comments: str = ""  # of a file of plain numbers
 
-    def within(self, keys: tuple[str, ...]) -> list[Entry]:
+    def within(self, keys: Keys) -> list[Entry]:
         return [entry for entry in self.entries if entry.keys[: len(keys)] == keys]
 
-    def scalars(self, keys: tuple[str, ...]) -> dict[str, float]:
+    def scalars(self, keys: Keys) -> dict[str, float]:
         """The single numbers that lie directly under `keys`."""
         return {e.name: float(e.numbers[0]) for e in self.entries if e.keys[:-1] == keys and e.size == 1}
 
     def contents(self) -> str:
         sizes = [f"{'/'.join(e.keys) or 'numbers'} ({e.size})" for e in self.entries if e.size]
-        return f"found {_shortened(sizes) or 'no numbers'}"
+        return f"found {shortened(sizes) or 'no numbers'}"
 
-    def only(self, found: dict[tuple[str, ...], Any], what: str) -> Any:
+    def only(self, found: dict[Keys, Any], what: str) -> Any:
         """The one thing in `found`, which is by keys; of several, the user must choose."""
         if len(found) > 1:
             names = ["/".join(keys) for keys in found]
             raise InputError(
-                f"{self.name}: holds {len(found)} {what}: {_shortened(names)}; choose one, as in FILE#{names[0]}"
+                f"{self.name}: holds {len(found)} {what}: {shortened(names)}; choose one, as in FILE#{names[0]}"
             )
         return next(iter(found.values()))
 
@@ -94,7 +102,7 @@ def load(source: str | Path) -> Document:
         return Document(source, [Entry((), numbers)])
     path = split_source(source)[0]
     if path.suffix.lower() in (".npy", ".npz"):
-        return Document(str(source), list(_flatten(_arrays(path), (), [_MOST_NODES])))
+        return from_tree(str(source), _arrays(path))
     # YAML refuses the stray bytes of a legacy code page, which can only be in words.
     lines = [plain(line).encode(errors="replace").decode() for line in read_lines(path)]
     if sum(map(len, lines)) > _MOST_CHARACTERS:
@@ -109,17 +117,20 @@ def load(source: str | Path) -> Document:
             raise InputError(f"{path}: has decimal commas; write its numbers with decimal points")
         return Document(str(source), [Entry((), numbers)], " ".join(comments + rows[:titled]).lower())
     try:
-        return Document(str(source), list(_flatten(_parse(lines), (), [_MOST_NODES])))
+        return from_tree(str(source), syntax.parse(lines))
     except Exception as error:  # PyYAML's own errors, and RecursionError
-        raise InputError(f"{path}: neither numbers, JSON nor YAML ({first_line(error)})") from None
+        raise InputError(f"{path}: neither numbers, JSON nor YAML, nor XML or INI ({first_line(error)})") from None
 
 
-def chosen(found: dict[tuple[str, ...], Any], source: str | Path) -> dict[tuple[str, ...], Any]:
-    """Those under the key after `#`, if there is one."""
-    key = split_source(source)[1]
+def from_tree(name: str, tree: Any) -> Document:
+    return Document(name, list(_flatten(tree, (), [_MOST_NODES])))
+
+
+def chosen(found: dict[Keys, Any], source: str, key: str) -> dict[Keys, Any]:
+    """Those under `key`, which followed the `#`, if there is one."""
     kept = {keys: value for keys, value in found.items() if not key or f"/{key}/" in f"/{'/'.join(keys)}/"}
     if found and not kept:
-        raise InputError(f"{source}: no such key; it has {_shortened(['/'.join(keys) for keys in found])}")
+        raise InputError(f"{source}: no such key; it has {shortened(['/'.join(keys) for keys in found])}")
     return kept
 
 
@@ -127,7 +138,7 @@ def _has_decimal_commas(rows: list[str]) -> bool:
     return not any("." in row for row in rows) and any(re.search(r"\d,\d+[\s;]+-?\d", row) for row in rows)
 
 
-def _shortened(names: list[str]) -> str:
+def shortened(names: list[str]) -> str:
     return ", ".join(" ".join(name.split())[:60] for name in names[:_NAMED_IN_A_MESSAGE]) + ", ..." * (
         len(names) > _NAMED_IN_A_MESSAGE
     )
@@ -144,33 +155,13 @@ def _arrays(path: Path) -> Any:
         return {name: small(archive[name]) for name in archive.names}
 
 
-def _parse(lines: list[str]) -> Any:
-    try:
-        return json.loads("\n".join(lines))
-    except ValueError:
-        import yaml
-
-    class Loader(yaml.SafeLoader):
-        """Reads OpenCV's matrices as the plain mappings that they are."""
-
-    Loader.add_constructor(
-        "tag:yaml.org,2002:opencv-matrix", lambda loader, node: loader.construct_mapping(node, deep=True)
-    )
-    # OpenCV's directive is not YAML's; `name = value` and tabs are near enough to be read as it.
-    lines = [
-        re.sub(r"^(\s*[\w.]+)\s*=\s*", r"\1: ", line.expandtabs(4)) for line in lines if not line.startswith("%YAML")
-    ]
-    documents = [tree for tree in yaml.load_all("\n".join(lines), Loader) if tree is not None]
-    return documents[0] if len(documents) == 1 else documents
-
-
-def _flatten(node: Any, keys: tuple[str, ...], budget: list[int]) -> Iterator[Entry]:
+def _flatten(node: Any, keys: Keys, budget: list[int]) -> Iterator[Entry]:
     budget[0] -= 1
     if budget[0] < 0:
         raise ValueError("too many values")
     if isinstance(node, dict):
-        if "data" in node and {"rows", "cols"} <= node.keys():
-            yield from _flatten(node["data"], keys, budget)
+        if "data" in node and ({"rows", "cols"} <= node.keys() or "sizes" in node):
+            yield from (replace(entry, has_rows=True) for entry in _flatten(node["data"], keys, budget))
             return
         for key, child in node.items():  # ORB-SLAM nests by dots: Camera.fx
             yield from _flatten(child, (*keys, *str(key).split(".")), budget)
@@ -179,10 +170,11 @@ def _flatten(node: Any, keys: tuple[str, ...], budget: list[int]) -> Iterator[En
         rows = [
             found[0] for found in children if len(found) == 1 and len(found[0].keys) == len(keys) + 1 and found[0].size
         ]
-        if node and len(rows) == len(node) and sum(row.size for row in rows) <= _MOST_NUMBERS:
-            yield Entry(keys, np.concatenate([row.numbers for row in rows]))
+        if len(rows) == len(node) and sum(row.size for row in rows) <= _MOST_NUMBERS:
+            has_rows = any(row.size > 1 for row in rows) and (len(rows) > 1 or rows[0].has_rows)
+            yield Entry(keys, np.concatenate([np.zeros(0), *(row.numbers for row in rows)]), has_rows)
         else:
             yield from (entry for found in children for entry in found)
     elif node is not None:
         numbers = numbers_in(str(int(node) if isinstance(node, bool) else node))
-        yield Entry(keys, str(node).lower() if numbers is None else numbers)
+        yield Entry(keys, str(node).lower() if numbers is None else numbers, ";" in str(node))

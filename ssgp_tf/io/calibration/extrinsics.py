@@ -1,125 +1,178 @@
 """Poses from text, YAML and JSON: a matrix, or a rotation in any usual form with a translation."""
 
+import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.io.calibration import document, kitti
-from ssgp_tf.io.calibration.document import Document, Entry
+from ssgp_tf.io.calibration import document, kitti, rotations
+from ssgp_tf.io.calibration.block import Block
+from ssgp_tf.io.calibration.document import Document, Entry, Keys
+from ssgp_tf.io.calibration.view import Hints
 from ssgp_tf.sensors import poses
 
-ORDERS = ("xyzw", "wxyz")
-_TRANSLATION = re.compile(r"t|tvec|p|xyz|.*(trans|position|location|origin).*")
-_QUATERNION = re.compile(r"q|qvec|xyzw|wxyz|.*(quat|rot|orientation).*")
+_TRANSLATION = re.compile(r"t|tvec|p|xyz|pos|.*(trans|position|location|origin).*")
+_QUATERNION = re.compile(r"q|q?(vec|xyzw|wxyz)|.*(quat|rot|orientation).*")
 _ROTATION_VECTOR = re.compile(r"rvec|.*(rodrigues|rotationvector|rotvec|axisangle).*")
+_ROLE = re.compile(r"rotation|translation|position|quaternion|orientation|rot|trans|vector|matrix|wxyz|xyzw|[rtq]vec")
+_LIDAR_TO_CAMERA = re.compile(r"[rtq]?(cl|c(am|amera)?lidar|(lidar|velo)(to|2)cam(era)?)")
+_OTHER_UNITS = re.compile(r"(?:^|[\W_])(mm|cm|millimet|centimet|inch|feet)")
+_CAMERA_NAMES = (
+    r"[kdpmq]\d?|[fc][xyuv]|[kp]\d|pp[xy]|r\d|[ef]|.*(intrinsic|camera|dist|coeff|proj|rect|width|height|resol).*"
+)
 _FORMS = "expected a rigid 3x4 or 4x4 matrix, or a rotation matrix or quaternion with a translation"
+_SAME = 1e-4  # in metres, and in a rotation's entries: two forms of a pose are rounded differently
 
-Keys = tuple[str, ...]
+
+class _Candidate(NamedTuple):
+    entries: tuple[Entry, ...]
+    read: Callable[[Hints], np.ndarray]  # raises where the hints leave it in doubt
 
 
-def read_pose(source: str | Path, *, quaternion: str | None = None, camera: int = 2) -> np.ndarray:
+def read_pose(
+    source: str | Path,
+    *,
+    quaternion: str | None = None,
+    camera: int = 2,
+    matrix_order: str | None = None,
+    left_handed: bool = False,
+    ignore_keys: Sequence[str] = (),
+) -> np.ndarray:
     """Read a 4x4 pose from a file, from `FILE#KEY` if that holds several, from numbers as text, or "identity".
 
-    `quaternion` is "xyzw" or "wxyz", for a file that does not name the order. `camera` picks one of a KITTI file.
+    For a file that does not say, `quaternion` is "xyzw" or "wxyz", and `matrix_order` is "rows" or "columns". `camera`
+    picks one of a KITTI file. `left_handed` allows a matrix that mirrors. A number beside the pose that is not
+    understood is an error, unless its key is among `ignore_keys`.
     """
+    return pose_from(source, Hints(False, None, quaternion, matrix_order, left_handed, camera, tuple(ignore_keys)))
+
+
+def pose_from(source: str | Path, hints: Hints) -> np.ndarray:
     if source == document.IDENTITY:
         return np.eye(4)
-    if quaternion not in (None, *ORDERS):
-        raise InputError(f"quaternion must be {' or '.join(ORDERS)}; received {quaternion!r}")
+    rotations.check_hints(hints)
     if calibration := kitti.calibration_in(source):
-        return calibration.pose(camera)
+        return calibration.pose(hints.camera)
     doc = document.load(source)
-    found = {entry.keys: pose for entry in doc.entries if (pose := _as_matrix(entry.numbers)) is not None}
-    # A matrix is often repeated in other forms, which may be in doubt where it is not.
-    found = document.chosen(found or dict(_composed(doc, quaternion)), source)
-    if not found:
+    if not (found := document.chosen(_candidates(doc), doc.name, document.split_source(source)[1])):
         raise InputError(f"{doc.name}: no pose: {_FORMS}; {doc.contents()}")
-    first = next(iter(found.values()))
-    return first if all(np.allclose(pose, first) for pose in found.values()) else doc.only(found, "poses")
+    # Of a rig's several poses, only that from the scanner into the camera can be meant.
+    named = {keys: x for keys, x in found.items() if keys and _LIDAR_TO_CAMERA.fullmatch(document.bare(keys[-1]))}
+    found = named if len(named) == 1 else found
+    first, *others = found.values()
+    pose = first.read(hints) if not others or all(len(x.entries) == 1 for x in others) else None
+    with contextlib.suppress(InputError):
+        pose = first.read(hints) if pose is None else pose
+    if pose is None or not all(_agrees(pose, other, hints) for other in others):
+        doc.only(found, "poses")
+    assert pose is not None
+    _check_rest(doc, first, hints)
+    return pose
 
 
-def _as_matrix(numbers: np.ndarray) -> np.ndarray | None:
-    """By rows; or a 4x4 by columns, which its 0, 0, 0, 1 gives away."""
-    if numbers.size not in (12, 16):
-        return None
-    for matrix in (numbers.reshape(-1, 4), numbers.reshape(-1, 4).T):
-        try:
-            return poses.as_pose(matrix)
-        except InputError:
-            continue
-    return None
+def entries_of_poses(doc: Document) -> list[Entry]:
+    """All that is part of some pose, which is harmless beside a camera."""
+    parts = [entry for candidate in _candidates(doc).values() for entry in candidate.entries]
+    return [*parts, *(part for entry in parts for part in entry.parts)]
 
 
-def _composed(doc: Document, order: str | None) -> Iterator[tuple[Keys, np.ndarray]]:
-    entries = [*doc.entries, *_gathered(doc)]
-    for entry in entries:
-        if entry.size == 7:
-            yield entry.keys, _from_seven(doc, entry, order)
-    for shift in (entry for entry in entries if entry.size == 3 and _TRANSLATION.fullmatch(entry.name)):
-        for turn in (entry for entry in entries if entry.keys and entry.keys[:-1] == shift.keys[:-1]):
-            numbers = turn.numbers
-            if turn.size == 9 and poses.is_rotation(numbers.reshape(3, 3)):
-                yield turn.keys, poses.from_rotation(numbers, shift.numbers)
-            elif turn.size == 3 and _ROTATION_VECTOR.fullmatch(turn.name):
-                yield turn.keys, poses.from_rotation(cv2.Rodrigues(numbers)[0], shift.numbers)
-            elif turn.size == 4 and _QUATERNION.fullmatch(turn.name) and poses.is_unit(numbers):
-                named = "wxyz" if turn.name == "qvec" else next((o for o in ORDERS if o in turn.name), None)  # COLMAP's
-                yield turn.keys, _from_quaternion(doc, numbers, shift.numbers, named or order)
+def _agrees(pose: np.ndarray, other: _Candidate, hints: Hints) -> bool:
+    """A matrix is often repeated in other forms. If such a form is in doubt, its translation has to do."""
+    try:
+        return bool(np.allclose(other.read(hints), pose, rtol=0, atol=_SAME))
+    except InputError:
+        return other.entries[-1].size == 3 and np.allclose(other.entries[-1].numbers, pose[:3, 3], rtol=0, atol=_SAME)
+
+
+def _check_rest(doc: Document, chosen: _Candidate, hints: Hints) -> None:
+    parent = chosen.entries[0].keys[:-1]
+    block = Block(doc.name, [entry for entry in doc.entries if entry.keys and entry.keys[:-1] == parent], parent)
+    units = [entry for entry in block.entries if isinstance(entry.value, str) and "unit" in entry.name]
+    for text in (*(f"{e.keys[-1]}: {e.value}" for e in units), *chosen.entries[-1].keys[-1:]):
+        if _OTHER_UNITS.search(text.lower()) and text.partition(":")[0] not in hints.ignore_keys:
+            raise InputError(
+                f"{doc.name}: `{text}` says that the pose is not in metres; convert it, or add "
+                f"--ignore_keys={text.partition(':')[0]} if the cloud is in the same unit"
+            )
+    block.take(*entries_of_poses(doc), *block.find(_CAMERA_NAMES, range(1, 17)))
+    block.check("pose", hints.ignore_keys)
+
+
+def _candidates(doc: Document) -> dict[Keys, _Candidate]:
+    """Matrices come first, since their other forms may be in doubt where they are not."""
+    found = {}
+    for entry in doc.entries:
+        if entry.size in (12, 16) and rotations.rigid_readings(entry):
+            found[entry.keys] = _Candidate((entry,), partial(rotations.from_matrix, doc, entry))
+        elif entry.size == 7 or (entry.size == 8 and not entry.keys):
+            if entry.keys and not any(poses.is_unit(end) for end in (entry.numbers[:4], entry.numbers[3:])):
+                continue
+            found[entry.keys] = _Candidate((entry,), partial(rotations.from_seven, doc, entry))
+    entries = [entry for entry in (*doc.entries, *_gathered(doc)) if entry.keys]
+    for turn in (entry for entry in entries if _is_rotation(entry)):
+        if shift := _translation_of(turn, [entry for entry in entries if entry.keys[:-1] == turn.keys[:-1]]):
+            found[turn.keys] = _Candidate((turn, shift), partial(_composed, doc, turn, shift))
+    return found
+
+
+def _is_rotation(entry: Entry) -> bool:
+    if entry.size == 9:
+        return poses.is_orthogonal(entry.numbers.reshape(3, 3)) and not entry.name.startswith("rect")
+    is_quaternion = _QUATERNION.fullmatch(entry.name) or re.match("q[_A-Za-z]{2,3}$|q_", entry.keys[-1])
+    if entry.size == 4 and is_quaternion:
+        return poses.is_unit(entry.numbers)
+    return entry.size == 3 and bool(_ROTATION_VECTOR.fullmatch(entry.name))
+
+
+def _translation_of(turn: Entry, siblings: list[Entry]) -> Entry | None:
+    """The sibling that is named like the rotation, as Pcl is like Rcl; or else the only one, for the only rotation."""
+    triples = [entry for entry in siblings if entry.size == 3 and not _is_rotation(entry)]
+    plain = [entry for entry in triples if _TRANSLATION.fullmatch(entry.name)]
+    for entry in triples:
+        has_letter = re.search(r"^[tpTP]|[\W_][tpTP]$", entry.keys[-1])
+        if (entry in plain or has_letter) and _stem(entry, "tp") == _stem(turn, "rq"):
+            return entry
+    return plain[0] if len(plain) == 1 and sum(map(_is_rotation, siblings)) == 1 else None
+
+
+def _stem(entry: Entry, letters: str) -> str:
+    """The name without the word or the letter that says which half of a pose it is."""
+    key, removed = _ROLE.subn("", entry.keys[-1].lower())
+    if not removed or entry.parts:
+        key = re.sub(rf"^[{letters}]|(?<=[\W_])[{letters}]$", "", key.strip("_"), count=1)
+    return document.bare(key)
+
+
+def _composed(doc: Document, turn: Entry, shift: Entry, hints: Hints) -> np.ndarray:
+    if turn.size == 9:
+        return poses.from_rotation(rotations.from_nine(doc, turn, hints), shift.numbers)
+    if turn.size == 3:
+        return poses.from_rotation(cv2.Rodrigues(turn.numbers)[0], shift.numbers)
+    named = "wxyz" if turn.name == "qvec" else next((o for o in rotations.ORDERS if o in turn.name), None)  # COLMAP's
+    return rotations.from_quaternion(doc.name, turn.numbers, shift.numbers, named or hints.quaternion)
 
 
 def _gathered(doc: Document) -> Iterator[Entry]:
     """Vectors and quaternions that are written as one key for each component."""
-    for parent in dict.fromkeys(entry.keys[:-1] for entry in doc.entries if entry.size == 1):
-        scalars = doc.scalars(parent)
+    for parent in dict.fromkeys(entry.keys[:-1] for entry in doc.entries if entry.size == 1 and entry.keys):
+        scalars = {entry.name: entry for entry in doc.entries if entry.keys[:-1] == parent and entry.size == 1}
 
-        def values(prefix: str, axes: str, scalars: dict[str, float] = scalars) -> np.ndarray | None:
-            return np.array([scalars[prefix + a] for a in axes]) if all(prefix + a in scalars for a in axes) else None
+        def vector(keys: Keys, axes: str, *prefixes: str, scalars: dict[str, Entry] = scalars) -> Entry | None:
+            for prefix in prefixes:
+                if all(prefix + axis in scalars for axis in axes):
+                    parts = tuple(scalars[prefix + axis] for axis in axes)
+                    return Entry(keys, np.concatenate([part.numbers for part in parts]), parts=parts)
+            return None
 
-        own, shift = values("q", "wxyz"), values("t", "xyz")
-        if own is not None and (shift is not None or "x" in scalars):  # all seven side by side
-            shift = values("", "xyz") if shift is None else shift
-            yield from (Entry((*parent, "wxyz"), own), Entry((*parent, "t"), "" if shift is None else shift))
-        elif parent and (own is not None or (own := values("", "wxyz")) is not None):
-            yield Entry((*parent[:-1], f"{parent[-1]}_wxyz"), own)
-        elif parent and (shift is not None or (shift := values("", "xyz")) is not None):
-            yield Entry(parent, shift)
-
-
-def _from_seven(doc: Document, entry: Entry, order: str | None) -> np.ndarray:
-    """The quaternion is the end that has a length of 1; a comment may name the columns."""
-    named = re.search(r"qx\W+qy\W+qz\W+qw|(qw\W+qx\W+qy\W+qz)", doc.comments)
-    order = order or (ORDERS[bool(named[1])] if named else None)
-    ends = [
-        (q, t)
-        for q, t in ((entry.numbers[3:], entry.numbers[:3]), (entry.numbers[:4], entry.numbers[4:]))
-        if poses.is_unit(q)
-    ]
-    ends.sort(key=lambda end: abs(np.linalg.norm(end[0]) - 1))
-    errors = [abs(np.linalg.norm(q) - 1) for q, _ in ends]
-    if len(ends) == 2 and errors[1] <= 10 * errors[0] + 1e-6:
-        if not named:
-            raise InputError(
-                f"{doc.name}: found 7 numbers, either end of which may be the quaternion; name them in a comment"
-            )
-        is_last = bool(re.search(r"\b[tp]?z\W+q[xw]", doc.comments))
-        ends = [(entry.numbers[3:], entry.numbers[:3]) if is_last else (entry.numbers[:4], entry.numbers[4:])]
-    if not ends:
-        raise InputError(f"{doc.name}: found 7 numbers, but no quaternion of length 1 at either end")
-    return _from_quaternion(doc, *ends[0], order)
-
-
-def _from_quaternion(doc: Document, numbers: np.ndarray, translation: np.ndarray, order: str | None) -> np.ndarray:
-    either = {
-        "wxyz": poses.from_quaternion(numbers, translation),
-        "xyzw": poses.from_quaternion(np.roll(numbers, 1), translation),
-    }
-    if not order and not np.allclose(either["wxyz"], either["xyzw"]):
-        raise InputError(
-            f"{doc.name}: found the quaternion {' '.join(f'{n:.3g}' for n in numbers)}, whose order is not stated; "
-            "add --quaternion=xyzw (ROS, TUM, SciPy) or --quaternion=wxyz (nuScenes, COLMAP)"
-        )
-    return either[order or "wxyz"]
+        turn, shift = vector((*parent, "wxyz"), "wxyz", "q"), vector((*parent, "t"), "xyz", "t", "p", "")
+        if turn and shift:  # all seven side by side
+            yield from (turn, shift)
+        elif parent:
+            branch = vector((*parent[:-1], f"{parent[-1]}_wxyz"), "wxyz", "q", "") or vector(parent, "xyz", "t", "")
+            yield from filter(None, [branch])

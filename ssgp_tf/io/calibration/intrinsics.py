@@ -1,13 +1,18 @@
-"""Cameras from ROS and OpenCV YAML, JSON, KITTI's files and plain numbers."""
+"""Cameras from ROS's and OpenCV's files, JSON, INI, KITTI's files and plain numbers."""
 
-from dataclasses import dataclass, field, replace
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.io.calibration import document, kitti, lenses
-from ssgp_tf.io.calibration.document import Document, Entry
+from ssgp_tf.io.calibration import document, extrinsics, kitti, lenses, stereo
+from ssgp_tf.io.calibration.block import Block
+from ssgp_tf.io.calibration.document import Document, Entry, Keys
+from ssgp_tf.io.calibration.view import Hints, View
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
 
@@ -17,54 +22,150 @@ _PINHOLES = (
     ("flx", "fly", "cx", "cy"),
     ("fu", "fv", "cu", "cv"),
     ("fx", "fy", "u0", "v0"),
+    ("mu", "mv", "u0", "v0"),
     ("gamma1", "gamma2", "u0", "v0"),
 )
-_SIZES = (("imageheight", "imagewidth"), ("height", "width"), ("imgdisth", "imgdistw"), ("yres", "xres"), ("h", "w"))
+_SIZES = ("image@", "cam(era)?@", "img@", "@", "imgdist#", "res#|#")  # with height and h, or width and w, put in
 _VECTOR_NAMES = ("intrinsics", "intrinsic", "intrinsicparameters")
 _FORMS = "expected fx,fy,cx,cy with any distortion coefficients, or a 3x3 camera matrix, with positive focal lengths"
-
-Keys = tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class View:
-    camera: Camera
-    shape: tuple[int, ...] | None = None  # of the images that were calibrated
-    turn: np.ndarray = field(default_factory=lambda: np.eye(4))  # from the camera's frame to its rectified one
-    doubt: str | None = None
+_MARKS = ("left", "right", "color", "rgb", "depth", *"0123")
 
 
-def read_camera(source: str | Path, *, rectified: bool = False, lens: str | None = None, camera: int = 2) -> Camera:
+def read_camera(
+    source: str | Path,
+    *,
+    rectified: bool = False,
+    lens: str | None = None,
+    camera: int = 2,
+    ignore_keys: Sequence[str] = (),
+) -> Camera:
     """Read a camera from a file, from `FILE#KEY` if that holds several, or from the text "fx,fy,cx,cy[,k1,...]".
 
-    `rectified` says that the images are free of distortion already. `lens` is "radial" or
-    "fisheye", for a file that does not say. `camera` picks one of a KITTI file.
+    `rectified` says that the images are free of distortion already. `lens` is "radial" or "fisheye", for a file that
+    does not say. `camera` picks one of a KITTI file. A number beside the camera that is not understood is an error,
+    unless its key is among `ignore_keys`.
     """
-    return read_view(source, rectified, lens, camera).camera
+    view = read_view(source, Hints(rectified, lens, camera=camera, ignore_keys=tuple(ignore_keys)))
+    is_moved = view.from_first is not None or not np.allclose(view.turn, np.eye(4))
+    if is_moved and not kitti.calibration_in(source):
+        warnings.warn(
+            f"{source}: its rectifying rotation or offset is no part of a Camera; put it into the pose", stacklevel=2
+        )
+    return view.camera
 
 
 def kitti_view(calibration: kitti.Calibration, index: int) -> View:
     """KITTI's images are cropped in many ways, so its size is only checked where a scan is projected."""
-    return View(_camera(calibration.name, calibration.camera(index)[:, :3]))
+    camera = _camera(calibration.name, calibration.camera(index)[:, :3])
+    return View(camera, from_first=calibration.from_first_camera(index), baseline=calibration.baseline(index))
 
 
-def read_view(source: str | Path, rectified: bool, lens: str | None, index: int) -> View:
+def read_view(source: str | Path, hints: Hints) -> View:
     if calibration := kitti.calibration_in(source):
-        return kitti_view(calibration, index)
-    doc = document.load(source)
-    if not (found := document.chosen(_camera_matrices(doc), source)):
+        return kitti_view(calibration, hints.camera)
+    return view_in(document.load(source), hints, document.split_source(source)[1])
+
+
+def view_in(doc: Document, hints: Hints, key: str = "") -> View:
+    doc = _with_affixes_as_branches(doc)
+    every = _camera_matrices(doc)
+    if not (found := document.chosen(every, doc.name, key)):
         raise InputError(f"{doc.name}: no camera: {_FORMS}; {doc.contents()}")
     keys, matrix = doc.only({keys: (keys, matrix) for keys, matrix in found.items()}, "cameras")
-    beside = _beside(doc, keys, [other for other in _camera_matrices(doc) if other != keys])
-    view = View(_camera(doc.name, matrix), _shape(beside))
+    block = Block(doc.name, _beside(doc, keys, [other for other in every if other != keys]), keys[:-1])
+    matrix, inline, baseline = _take_pinhole(block, keys, matrix)
+    projection = next((e for e in block.entries if e.size in (12, 16) and _as_matrix(e.numbers) is not None), None)
+    if hints.rectified or (projection and projection.keys == keys and projection.size == 12):
+        view = View(_camera(doc.name, matrix), drops_distortion=not projection and bool(inline.any()))
+        if not hints.rectified:  # a projection matrix alone may still come with a lens
+            view = _with_lens(view, block, matrix, inline, hints)
+        view = replace(view, drops_distortion=(lenses.take_all(block) and not projection) or view.drops_distortion)
+    else:
+        view = _with_lens(View(_camera(doc.name, matrix)), block, matrix, inline, hints)
+    if projection:
+        view = _with_projection(view, doc, block, projection, hints.rectified)
+    others = [_as_projection(e.numbers) for e in doc.entries if e not in block.entries and e.size in (9, 12)]
+    view = stereo.with_partner(view, doc, block, projection, [x for x in others if x is not None])
+    view = _in_region(replace(view, shape=_take_shape(block), baseline=baseline or view.baseline), block, hints)
+    block.take(*extrinsics.entries_of_poses(doc), *block.find("[qefh]|.*(essential|fundamental).*", (9, 16)))
+    block.check("camera", hints.ignore_keys)
+    return view
+
+
+def _with_lens(view: View, block: Block, matrix: np.ndarray, inline: np.ndarray, hints: Hints) -> View:
+    lens = lenses.find(block, matrix, inline, hints.lens)
+    return replace(view, camera=_camera(block.name, matrix, lens.coefficients, lens.fisheye), doubt=lens.doubt)
+
+
+def _with_projection(view: View, doc: Document, block: Block, entry: Entry, rectified: bool) -> View:
+    """A projection matrix describes the rectified image. That is the raw one too, if rectifying changes nothing."""
+    block.take(entry)
+    projection, turn = _as_projection(entry.numbers), stereo.rectification(block)
+    assert projection is not None
+    offset = stereo.offset_in(projection)
+    is_same = view.camera.lens == "pinhole" and np.allclose(projection[:, :3], view.camera.matrix)
     if rectified:
-        return _rectified(doc.name, view, beside)
-    inline = next(
-        (e.numbers[4 if _as_matrix(e.numbers[:9]) is None else 9 :] for e in beside if not e.keys), np.zeros(0)
-    )
-    is_only_matrix = any(not e.keys and _as_matrix(e.numbers) is not None for e in beside)
-    distortion, fisheye, doubt = lenses.find(doc.name, beside, inline[: 0 if is_only_matrix else None], lens)
-    return replace(view, camera=_camera(doc.name, matrix, distortion, fisheye), doubt=doubt)
+        view = replace(view, camera=_camera(doc.name, projection[:, :3]), turn=turn)
+    elif not (is_same and np.allclose(turn, np.eye(4))):
+        raw = (
+            f"{doc.name} places a rectified camera beside a first one; without --rectified, that offset is not applied"
+        )
+        return replace(view, doubt=view.doubt or (None if offset is None else raw))
+    return view if offset is None else replace(view, from_first=offset @ stereo.first_rectification(doc))
+
+
+def _in_region(view: View, block: Block, hints: Hints) -> View:
+    """ROS calibrates the whole sensor, and then states which region of it the image shows, and how it is binned."""
+    left, top = block.scalar("xoffset") or 0, block.scalar("yoffset") or 0
+    across, down = block.scalar("binningx") or 1, block.scalar("binningy") or 1
+    region = Block(block.name, [entry for entry in block.entries if entry.keys[-2:-1] == ("roi",)], ())
+    block.take(*region.find("height|width|dorectify"))
+    height, width = region.scalar("height"), region.scalar("width")
+    shape = (height, width) if height and width else view.shape
+    if shape == view.shape and (left, top, across, down) == (0, 0, 1, 1):
+        return view
+    if hints.rectified and region.scalar("dorectify") and shape != view.shape:
+        raise InputError(f"{block.name}: its region of interest moves when it is rectified; give the raw image")
+    c = view.camera
+    camera = replace(c, fx=c.fx / across, fy=c.fy / down, cx=(c.cx - left) / across, cy=(c.cy - top) / down)
+    size = (int(shape[0] // down), int(shape[1] // across)) if shape else None
+    return replace(view, camera=replace(camera, skew=c.skew / across), shape=size)
+
+
+def _take_pinhole(block: Block, keys: Keys, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float | None]:
+    """The camera matrix with any skew; the coefficients that follow bare numbers; and a baseline that does."""
+    block.take(*(entry for entry in block.entries if entry.keys == keys))
+    for names in _PINHOLES:
+        for name, number in zip(names, matrix[[0, 1, 0, 1], [0, 1, 2, 2]], strict=True):
+            block.take(*(entry for entry in block.find(name) if np.isclose(entry.numbers[0], number)))
+    if not matrix[0, 1] and (skew := block.scalar("skew|s")):
+        matrix = matrix + np.outer([1, 0, 0], [0, skew, 0])
+    block.take(*(entry for entry in block.find("skew|s") if np.isclose(entry.numbers[0], matrix[0, 1])))
+    numbers = block.entries[0].numbers if not keys else np.zeros(0)
+    if _as_matrix(numbers) is not None:
+        return matrix, np.zeros(0), None
+    rest = numbers[4 if _as_matrix(numbers[:9]) is None else 9 :]
+    return (matrix, np.zeros(0), float(rest[0])) if numbers.size == 10 and rest.size == 1 else (matrix, rest, None)
+
+
+def _take_shape(block: Block) -> tuple[int, ...] | None:
+    """The shallowest wins, since ROS has a region of interest with a width of its own."""
+    whole = Block(block.name, [entry for entry in block.entries if entry.keys[-2:-1] != ("roi",)], ())
+    sides = [(x.replace("@", "height").replace("#", "h"), x.replace("@", "width").replace("#", "w")) for x in _SIZES]
+    shapes = []
+    for names in (*sides, ("yres|rows", "xres|cols")):
+        found = [whole.find(name) for name in names]
+        if all(found) and all(side[0].numbers[0] for side in found):
+            shapes.append(tuple(int(side[0].numbers[0]) for side in found))
+            block.take(*(side[0] for side in found))
+    pairs = block.find("resolution|imagesize|size|imageshape", (2,))
+    block.take(*pairs)
+    shapes += [
+        (int(pair.numbers[1]), int(pair.numbers[0])) for pair in pairs if pair.name in ("resolution", "imagesize")
+    ]
+    if shapes:  # a program's own scale for the images would show in their size, which is checked
+        block.take(*block.find("(image)?scale"))
+    return next(iter(shapes), None)
 
 
 def _camera(name: str, matrix: np.ndarray, distortion: tuple[float, ...] = (), fisheye: bool = False) -> Camera:
@@ -79,17 +180,33 @@ def _from_four(fx: float, fy: float, cx: float, cy: float) -> np.ndarray:
     return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
 
 
-def _as_matrix(numbers: np.ndarray) -> np.ndarray | None:
-    """The camera matrix in a 3x3, 3x4 or 4x4 one, by rows or (as Open3D and ARKit have it) by columns."""
+def _as_projection(numbers: np.ndarray) -> np.ndarray | None:
+    """A camera or projection matrix, 3x3 or 3x4, from numbers by rows or (as Open3D and ARKit have them) by columns."""
     if shape := {9: (3, 3), 12: (3, 4), 16: (4, 4)}.get(numbers.size):
-        for matrix in (numbers.reshape(shape)[:3, :3], numbers.reshape(shape)[:3, :3].T):
-            if (
-                not np.tril(matrix, -1).any()
-                and matrix[2, 2] == 1
-                and min(matrix[0, 0], matrix[1, 1]) > 1 + poses.TOLERANCE
-            ):
+        for matrix in (numbers.reshape(shape)[:3], numbers.reshape(shape[::-1]).T[:3]):
+            if not np.tril(matrix, -1).any() and matrix[2, 2] == 1 and min(np.diag(matrix)[:2]) > 1 + poses.TOLERANCE:
                 return matrix
     return None
+
+
+def _as_matrix(numbers: np.ndarray) -> np.ndarray | None:
+    return None if (projection := _as_projection(numbers)) is None else projection[:, :3]
+
+
+def _with_affixes_as_branches(doc: Document) -> Document:
+    """`cam_fx` and `fx_rgb` become `cam/fx` and `rgb/fx`, and so do their siblings with the same affix."""
+    affixes = {}
+    for entry in (entry for entry in doc.entries if entry.keys and entry.size == 1):
+        if match := re.fullmatch(r"(.+[_ -])fx|fx([_ -].+)", entry.keys[-1], re.IGNORECASE):
+            affixes[entry.keys[:-1], match[1] or "", match[2] or ""] = (match[1] or match[2]).strip("_ -")
+
+    def moved(entry: Entry) -> Entry:
+        for (parent, prefix, suffix), branch in affixes.items():
+            if entry.keys[:-1] == parent and entry.keys[-1].startswith(prefix) and entry.keys[-1].endswith(suffix):
+                return replace(entry, keys=(*parent, branch, entry.keys[-1].removeprefix(prefix).removesuffix(suffix)))
+        return entry
+
+    return doc._replace(entries=[moved(entry) if entry.keys else entry for entry in doc.entries])
 
 
 def _camera_matrices(doc: Document) -> dict[Keys, np.ndarray]:
@@ -111,7 +228,9 @@ def _camera_matrices(doc: Document) -> dict[Keys, np.ndarray]:
         scalars = doc.scalars(parent)
         if names := next((names for names in _PINHOLES if set(names) <= scalars.keys()), None):
             matrix = _from_four(*(scalars[name] for name in names))
-            if not any(np.allclose(matrix, other) for other in found.values()):
+            if not any(
+                np.allclose(matrix, other) for keys, other in found.items() if keys in sizes and sizes[keys] > 1
+            ):
                 found[(*parent, names[0])] = matrix
     return found
 
@@ -123,36 +242,16 @@ def _beside(doc: Document, keys: Keys, others: list[Keys]) -> list[Entry]:
             return doc.within(keys[:depth])
     if not others:
         return doc.entries
-    # Side by side, as OpenCV's M1, D1, M2, D2: the names share a mark.
-    marks = [mark for mark in ("left", "right", "color", "rgb", "depth", *"0123") if mark in keys[-1].lower()]
+    # Side by side, as OpenCV's M1, D1, M2, D2: the names share a mark. A name without any serves all cameras.
+    marks = [mark for mark in _MARKS if mark in keys[-1].lower()]
     if not marks:
         raise InputError(
             f"{doc.name}: cannot tell which lens is that of {'/'.join(keys)}; put that camera into a file of its own"
         )
-    return [entry for entry in doc.within(keys[:-1]) if marks[0] in entry.keys[len(keys) - 1].lower()]
-
-
-def _shape(entries: list[Entry]) -> tuple[int, ...] | None:
-    # The shallowest wins: ROS has a region of interest with a width of its own.
-    deepest_first = sorted(entries, key=lambda entry: -len(entry.keys))
-    scalars = {entry.name: int(entry.numbers[0]) for entry in deepest_first if entry.size == 1}
-    for height, width in _SIZES:
-        if scalars.get(height) and scalars.get(width):
-            return scalars[height], scalars[width]
-    pairs = (entry.numbers for entry in entries if entry.name in ("resolution", "imagesize") and entry.size == 2)
-    return next(((int(height), int(width)) for width, height in pairs), None)
-
-
-def _rectified(name: str, view: View, entries: list[Entry]) -> View:
-    """ROS says how its rectified image was made; otherwise the camera matrix is taken to have been kept."""
-    for entry in entries:
-        if entry.size == 12 and (matrix := _as_matrix(entry.numbers)) is not None:
-            view = replace(view, camera=_camera(name, matrix))
-        elif (
-            entry.size == 9
-            and entry.name in ("r", "rectificationmatrix")
-            and poses.is_rotation(entry.numbers.reshape(3, 3))
-        ):
-            view = replace(view, turn=poses.from_rotation(entry.numbers))
-    is_ros = any(entry.size == 12 and entry.name in ("p", "projectionmatrix") for entry in entries)
-    return view if is_ros else replace(view, turn=np.eye(4))
+    siblings = {entry: entry.keys[len(keys) - 1].lower() for entry in doc.within(keys[:-1])}
+    shared = re.compile(r"(image_?)?(width|height|size)|.*(dist|model).*")
+    return [
+        e
+        for e, key in siblings.items()
+        if marks[0] in key or (shared.fullmatch(key) and not any(m in key for m in _MARKS))
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.text import plain, read_lines
+from ssgp_tf.sensors import poses
 
 _RAW_FILES = ("calib_cam_to_cam.txt", "calib_velo_to_cam.txt")
 _PROJECTION = re.compile(r"\s*P(_rect_0)?[0-3]\s*:\s*[-+\d]")
@@ -53,11 +54,28 @@ class Calibration:
             pose = self.matrix((3, 4), "Tr_velo_to_cam", "Tr")
         if "Tr" not in self._entries:  # odometry poses are rectified already
             pose = self.matrix((3, 3), "R_rect_00", "R0_rect") @ pose
+        pose[:, 3] += self._offset(index)
+        return np.vstack([pose, [0, 0, 0, 1]])
+
+    def from_first_camera(self, index: int) -> np.ndarray | None:
+        """[4,4], from the raw frame of camera 0, where KITTI's poses end, to a rectified camera's; None if the same."""
+        is_turned = self._entries.keys() & {"R_rect_00", "R0_rect"}
+        turn = self.matrix((3, 3), "R_rect_00", "R0_rect") if is_turned else np.eye(3)
+        pose = poses.from_rotation(turn, self._offset(index))
+        return None if np.array_equal(pose, np.eye(4)) else pose
+
+    def baseline(self, index: int) -> float | None:
+        """Metres from a left camera to its right partner."""
+        has_partner = index in (0, 2) and self._entries.keys() & {f"P_rect_0{index + 1}", f"P{index + 1}"}
+        metres = (self.camera(index) - self.camera(index + 1))[0, 3] / self.camera(index)[0, 0] if has_partner else 0
+        return float(metres) if metres > 0 else None
+
+    def _offset(self, index: int) -> np.ndarray:
+        """Where the camera sits beside camera 0."""
         projection = self.camera(index)
         if min(np.diag(projection)) <= 0 or np.tril(projection, -1).any():
             raise InputError(f"{self.name}: camera {index} has no projection matrix of a rectified camera")
-        pose[:, 3] += np.linalg.solve(projection[:, :3], projection[:, 3])  # where it sits beside camera 0
-        return np.vstack([pose, [0, 0, 0, 1]])
+        return np.linalg.solve(projection[:, :3], projection[:, 3])
 
 
 def find_calibration(scan: Path) -> list[Path]:
@@ -78,6 +96,14 @@ def calibration_in(source: str | Path) -> Calibration | None:
         return Calibration([path])
     is_text = os.path.isfile(path) and path.suffix.lower() not in (".npy", ".npz")
     return Calibration([path]) if is_text and any(map(_PROJECTION.match, map(plain, read_lines(path)))) else None
+
+
+def is_scanner_file(source: str) -> bool:
+    """Whether it is KITTI's pose of the scanner, which ends in the raw frame of camera 0."""
+    if not os.path.isfile(source) or Path(source).suffix.lower() in (".npy", ".npz"):
+        return False
+    keys = {plain(line).partition(":")[0].strip() for line in read_lines(Path(source))}
+    return "Tr_velo_to_cam" in keys or ({"R", "T"} <= keys and ("calib_time" in keys or "velo" in Path(source).name))
 
 
 def is_raw_folder(folder: Path) -> bool:

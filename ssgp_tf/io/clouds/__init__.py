@@ -11,6 +11,7 @@ from ssgp_tf.io.clouds import pcd, ply, raw
 from ssgp_tf.io.columns import CLOUD
 from ssgp_tf.io.limits import check_count
 from ssgp_tf.io.table import read_table
+from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.points import Points
 from ssgp_tf.sensors.projection import project_points
 
@@ -51,7 +52,7 @@ def is_cloud_shape(stored: npy.Stored) -> bool:
 
 
 def from_array(path: Path, stored: npy.Stored) -> np.ndarray:
-    check_count(path, stored.size // 4 or stored.size)
+    check_count(path, stored.size // stored.shape[0 if len(stored.shape) == 2 else 2])
     array = stored.load()
     return (array.T if array.ndim == 2 else array.reshape(-1, array.shape[2]))[:, :3].astype(float)
 
@@ -63,11 +64,12 @@ def project_file(path: Path, shape: tuple[int, ...], rig: Rig, columns: int | No
     return project(path, scan.xyz, shape, rig).noting(layout=scan.layout).doubting(scan.doubt)
 
 
-def project(path: Path, xyz: np.ndarray, shape: tuple[int, ...], rig: Rig) -> Points:
+def project(path: Path, xyz: np.ndarray, shape: tuple[int, ...], rig: Rig, times: np.ndarray | None = None) -> Points:
     camera, pose, doubt = rig.resolve(path, shape)
-    points = project_points(xyz, camera, pose, shape)
+    points = project_points(xyz, camera, pose, shape, times)
     if points.outside and not points.mask.any():
         advice = "drop" if rig.invert else "add"
         hint = f"; if the pose maps the camera into the cloud, {advice} --invert_extrinsics" if rig.extrinsics else ""
         raise InputError(f"{path}: no valid point; {points.outside} lie outside the image{hint}")
-    return points.noting(kind="cloud", lens=camera.lens).doubting(doubt)
+    calibration = f"{camera.describe()}; {poses.describe(pose)}"
+    return points.noting(kind="cloud", lens=camera.lens, calibration=calibration).doubting(doubt)

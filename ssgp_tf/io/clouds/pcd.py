@@ -26,6 +26,8 @@ def read(path: Path) -> np.ndarray:
         if not set("xyz") <= set(fields):
             raise InputError(f"{path}: has no x, y and z; its fields are {' '.join(fields)[:80]}")
         points = int(header["WIDTH"][0]) * int(header.get("HEIGHT", ["1"])[0])
+        if not points and "POINTS" in header:  # Livox's tools leave the width and the height at zero
+            header["WIDTH"], header["HEIGHT"], points = header["POINTS"], ["1"], int(header["POINTS"][0])
         check_count(path, points)
         if int(header.setdefault("POINTS", [str(points)])[0]) != points:
             raise InputError(f"{path}: damaged: POINTS is not WIDTH times HEIGHT")

@@ -1,11 +1,10 @@
-"""PLY: the vertices of any cloud or mesh in, a coloured cloud out."""
+"""PLY: the vertices of any cloud or mesh."""
 
 import os
 from pathlib import Path
 
 import numpy as np
 
-from ssgp_tf import atomic
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.clouds.ascii_body import read_header, read_rows
 from ssgp_tf.io.guard import decoding
@@ -22,8 +21,6 @@ _TYPES = {
     "double": "f8",
 }
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
-_COLOURS = ("red", "green", "blue")
-_VERTEX = np.dtype([*((axis, "<f4") for axis in "xyz"), *((colour, "u1") for colour in _COLOURS)])
 
 
 def read(path: Path) -> np.ndarray:
@@ -68,13 +65,3 @@ def _elements_up_to_vertices(path: Path, header: list[list[str]]) -> list[tuple[
 
 def _row_type(properties: list[list[str]], order: str) -> np.dtype:
     return np.dtype([(name, np.dtype(_TYPES.get(kind, kind)).newbyteorder(order)) for kind, name in properties])  # type: ignore[arg-type]
-
-
-def write(path: Path, xyz: np.ndarray, colours: np.ndarray) -> None:
-    """One binary vertex for each row."""
-    vertices = np.empty(len(xyz), _VERTEX)
-    for name, column in zip(("x", "y", "z", *_COLOURS), (*xyz.T, *colours.T), strict=True):
-        vertices[name] = column
-    properties = [f"property float {axis}" for axis in "xyz"] + [f"property uchar {colour}" for colour in _COLOURS]
-    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(xyz)}", *properties, "end_header\n"]
-    atomic.write_bytes(path, "\n".join(header).encode() + vertices.tobytes())

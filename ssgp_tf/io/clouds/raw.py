@@ -54,11 +54,23 @@ def _float_type(path: Path, size: int) -> np.dtype:
     narrow, wide = (np.fromfile(path, dtype, _PROBED_VALUES) for dtype in ("<f4", "<f8"))
     # As float32, a float64's low half is noise; or 0 or 2, where the value has few digits.
     low_halves = narrow[::2][(narrow[::2] != 0) & (np.abs(narrow[::2]) != 2)]
-    if not size % 8 and wide.any() and _sane_share(wide, 1e19) > 0.95 and _sane_share(low_halves, _SANE[1]) < 0.5:
+    may_be_wide = not size % 8 and wide.any() and _sane_share(wide, 1e19) > 0.95
+    if may_be_wide and (_sane_share(low_halves, _SANE[1]) < 0.5 or _has_float64_high_halves(narrow, wide[: len(narrow) // 2])):
         return np.dtype("<f8")
     if narrow.any() and _sane_share(narrow, _SANE[1]) < 0.7:
         raise InputError(f"{path}: holds neither float32 nor float64 rows; save the cloud as PCD, PLY or .npy")
     return np.dtype("<f4")
+
+
+def _has_float64_high_halves(narrow: np.ndarray, wide: np.ndarray) -> bool:
+    """Rounded values have few different low halves, which may all look sane by chance.
+
+    But as float32, the high half of any float64 from a millionth to a billion lies between 0.3 and 25, and real
+    coordinates are not all so alike beside others that are not.
+    """
+    low, high = np.abs(narrow[: 2 * len(wide)].reshape(-1, 2)[np.isfinite(wide) & (wide != 0)].T)
+    is_alike = ((high > 0.3) & (high < 25)).mean() > 0.995 and ((high > 1) & (high < 12)).mean() > 0.9
+    return bool(is_alike and ((low > 1e-6) & (low < 1e7)).mean() < 0.7)
 
 
 def _sane_share(values: np.ndarray, greatest: float) -> float:

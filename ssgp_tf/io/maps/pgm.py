@@ -8,6 +8,7 @@ import numpy as np
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.guard import decoding
 from ssgp_tf.io.limits import check_length, check_size
+from ssgp_tf.io.plausibility import roughness
 
 _GAP = rb"(?:\s|#[^\n]*\n)+"
 _HEADER = re.compile(rb"P([25])" + (_GAP + rb"(\d+)") * 3 + rb"\s")
@@ -31,12 +32,6 @@ def read(path: Path, max_megapixels: float) -> np.ndarray:
         if found == needed + 1 and header[0].endswith(b"\r"):
             file.read(1)
         values = np.fromfile(file, ">u2", height * width).reshape(height, width).astype(np.uint16)
-    if _roughness(values) > _SMOOTHER * _roughness(values.byteswap()) + 255:
+    if roughness(values) > _SMOOTHER * roughness(values.byteswap()) + 255:
         raise InputError(f"{path}: its bytes look little-endian, against PGM's rule; swap them, and save a PNG")
     return values
-
-
-def _roughness(values: np.ndarray) -> float:
-    """The mean step between neighbours that both have a value."""
-    steps = np.abs(np.diff(values.astype(np.int32), axis=1))[(values[:, 1:] > 0) & (values[:, :-1] > 0)]
-    return float(steps.mean()) if steps.size > 1000 else 0.0

@@ -2,6 +2,7 @@
 
 import tensorflow as tf
 
+from ssgp_tf.layers import masks
 from ssgp_tf.layers.base import Float32Layer, Shape, any_size, channels, register
 from ssgp_tf.layers.normalize import is_measured, relative_inverse_depth
 from ssgp_tf.layers.planes import geometry as g
@@ -58,7 +59,7 @@ class PointBlocks(Float32Layer):
         parts = tf.split(values, task.width, axis=2)
         for channel, part in enumerate(parts):
             valid &= is_measured(part, channel in task.positive)
-        kept = tf.where(valid, values, 0.0)  # NaN times zero would stay NaN
+        kept = masks.where(valid, values)  # NaN times zero would stay NaN
         mask = tf.cast(valid, tf.float32)
         if task.is_motion:
             return kept, mask, tf.zeros([tf.shape(mask)[0], 1, 1, 3])

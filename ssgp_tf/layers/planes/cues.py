@@ -83,7 +83,7 @@ class LandingCues(g.StridedLayer):
         def landing(flow: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
             place = tf.floor((centre + flow) * (1 / self.stride))
             nearest = tf.maximum(tf.minimum(place, far_corner), 0.0)
-            x, y = tf.split(tf.cast(nearest, tf.int32), 2, axis=1)
+            x, y = (tf.cast(part, tf.int32) for part in tf.split(nearest, 2, axis=1))  # GPUs cannot split int32
             inside = tf.nn.relu(1 - tf.reduce_sum(tf.abs(place - nearest), axis=1, keepdims=True))
             return tf.reshape(frames + y * columns + x, (-1, 1)), inside
 

@@ -86,7 +86,7 @@ def test_colmap_gives_an_image_the_points_that_it_observes(binary, tmp_path):
         ("a.mat", b"MATLAB 5.0", "loadmat"),
         ("a.h5", b"\x89HDF\r\n", "h5py"),
         ("a.raw", bytes(99), "fromfile"),
-        ("a.bag", b"#ROSBAG V2.0\n", "rosbags"),
+        ("a.bag", b"#ROSBAG V2.0\n", "--bag"),
         ("a.dat", b"LASF\0\0", "laspy"),
     ],
 )

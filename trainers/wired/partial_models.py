@@ -4,6 +4,8 @@ Four fifths of its cost lie in the image branch, and most of the rest at the two
 Both parts compute what the whole does while its affinities are still 1, as after the wired start.
 """
 
+from collections.abc import Callable
+
 import keras
 import numpy as np
 import tensorflow as tf
@@ -12,6 +14,7 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.layers import SparsePool
 from ssgp_tf.layers.base import Float32Layer, Shape
 from ssgp_tf.models.wiring import Channels
+from trainers.step import Part
 
 COARSE_LEVEL = 2
 _QUIET = 0.01  # scales a path that was left out of training; at zero, its ReLUs would never wake
@@ -26,6 +29,22 @@ class _WindowMean(Float32Layer):
 
     def compute_output_shape(self, shapes: list[Shape]) -> tuple[Shape, ...]:
         return tuple(shapes)
+
+
+def coarse(model: keras.Model) -> Part:
+    part = without_image(model, coarse=True)
+    return Part(part, part.trainable_variables, 2**COARSE_LEVEL)
+
+
+def blind(model: keras.Model) -> Part:
+    part = without_image(model, coarse=False)
+    return Part(part, part.trainable_variables)
+
+
+def holding_coarse(part_of: Callable[[keras.Model], Part], model: keras.Model) -> Part:
+    """That part, less the weights that the coarse steps have trained."""
+    part, held = part_of(model), {weight.path for weight in coarse(model).weights}
+    return part._replace(weights=[weight for weight in part.weights if weight.path not in held])
 
 
 def is_blind(model: keras.Model) -> bool:

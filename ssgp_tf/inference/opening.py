@@ -1,0 +1,31 @@
+"""Which backend runs a file."""
+
+from pathlib import Path
+
+from ssgp_tf.defaults import BACKENDS
+from ssgp_tf.errors import InputError
+from ssgp_tf.inference.backend import Backend
+from ssgp_tf.keras_backend import require_tensorflow
+
+
+def is_onnx_file(path: Path) -> bool:
+    return path.suffix.lower() == ".onnx" and path.is_file()
+
+
+def open_backend(path: Path, backend: str, threads: int | None) -> Backend:
+    if backend not in BACKENDS:
+        raise InputError(f"backend must be one of {', '.join(BACKENDS)}; received {backend!r}")
+    if threads is not None and (not isinstance(threads, int) or threads < 1):
+        raise InputError(f"threads must be a positive whole number; received {threads!r}")
+    if is_onnx_file(path):
+        if backend == "tensorflow":
+            raise InputError(f"{path}: TensorFlow cannot run an ONNX file; give the .keras file, or drop --backend")
+        from ssgp_tf.inference.onnx_backend import OnnxBackend
+
+        return OnnxBackend(path, threads)
+    if backend == "onnx":
+        raise InputError(f"{path}: is no ONNX file; make one with `ssgp export --format=onnx`, or drop --backend")
+    require_tensorflow()
+    from ssgp_tf.inference import tensorflow_backend
+
+    return tensorflow_backend.from_path(path, threads)

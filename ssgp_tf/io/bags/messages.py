@@ -1,0 +1,147 @@
+"""ROS messages as arrays. `name` stands for the message in errors."""
+
+import io
+import re
+import struct
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from ssgp_tf.errors import InputError
+from ssgp_tf.io.calibration import document, intrinsics
+from ssgp_tf.io.calibration.view import Hints, View
+from ssgp_tf.io.limits import check_count, check_length, check_size
+from ssgp_tf.sensors import poses
+
+_CHANNELS = {"mono": 1, "rgb": 3, "bgr": 3, "rgba": 4, "bgra": 4}
+# OpenCV names a Bayer pattern by its second row, and ROS by its first.
+_BAYER = {
+    "rggb": cv2.COLOR_BayerBG2RGB,
+    "bggr": cv2.COLOR_BayerRG2RGB,
+    "gbrg": cv2.COLOR_BayerGR2RGB,
+    "grbg": cv2.COLOR_BayerGB2RGB,
+}
+_PACKED = dict.fromkeys(("yuv422", "uyvy"), cv2.COLOR_YUV2RGB_UYVY) | dict.fromkeys(
+    ("yuv422_yuy2", "yuyv"), cv2.COLOR_YUV2RGB_YUY2
+)
+_FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))
+_TIME_FIELDS = ("t", "time", "timestamp", "offset_time", "time_stamp")
+_LONGEST_SCAN = 1.0  # seconds
+_DEPTH_HEADER = struct.Struct("<iff")
+
+
+def stamp_of(message: Any) -> int:
+    """In nanoseconds."""
+    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)
+
+
+def frame_of(message: Any) -> str:
+    return str(message.header.frame_id).lstrip("/")
+
+
+def is_depth(message: Any) -> bool:
+    if hasattr(message, "encoding"):
+        return message.encoding.lower() in ("16uc1", "32fc1", "64fc1")
+    return bool(re.match("16uc1|32fc1", message.format.lower()))
+
+
+def pixels_of(name: Path, message: Any, max_megapixels: float) -> np.ndarray:
+    """An Image or a CompressedImage: RGB, or one channel of any depth."""
+    if not hasattr(message, "encoding"):
+        return _decompressed(name, message, max_megapixels)
+    encoding, height, width = message.encoding.lower(), message.height, message.width
+    check_size(name, height, width, max_megapixels)
+    if match := re.fullmatch(r"(mono|rgba?|bgra?|bayer_[rgb]{4})(8|16)", encoding):
+        layout, kind, channels = match[1], f"u{int(match[2]) // 8}", _CHANNELS.get(match[1], 1)
+    elif match := re.fullmatch(r"(8u|16u|32f|64f)c([134])", encoding):
+        layout, kind, channels = "bgr", f"{match[1][-1]}{int(match[1][:-1]) // 8}", int(match[2])
+    elif encoding in _PACKED:
+        layout, kind, channels = encoding, "u1", 2
+    else:
+        raise InputError(f"{name}: its encoding, {encoding[:40]}, is not read; record it as rgb8, mono8 or compressed")
+    dtype = np.dtype(kind).newbyteorder(">" if message.is_bigendian else "<")
+    row = width * channels * dtype.itemsize
+    check_length(name, len(message.data), (height - 1) * max(message.step, row) + row)
+    strides = (max(message.step, row), channels * dtype.itemsize, dtype.itemsize)
+    pixels = np.ndarray((height, width, channels), dtype, message.data, strides=strides).astype(kind)
+    return _as_rgb(pixels, layout)
+
+
+def _as_rgb(pixels: np.ndarray, layout: str) -> np.ndarray:
+    if code := _PACKED.get(layout) or (layout.startswith("bayer") and _BAYER[layout[6:10]]):
+        return cv2.cvtColor(pixels, code)
+    return pixels[..., 2::-1] if layout.startswith("bgr") and pixels.shape[2] > 1 else pixels[..., :3]
+
+
+def _decompressed(name: Path, message: Any, max_megapixels: float) -> np.ndarray:
+    content, form = bytes(message.data), message.format.lower()
+    has_header = "compresseddepth" in form and not content.startswith(b"\x89PNG")
+    picture = content[_DEPTH_HEADER.size * has_header :]
+    try:
+        width, height = Image.open(io.BytesIO(picture), formats=("PNG", "JPEG", "TIFF", "WEBP")).size
+    except (OSError, Image.DecompressionBombError):
+        raise InputError(
+            f"{name}: holds no PNG or JPEG picture that can be read; its format is {form[:60]!r}"
+        ) from None
+    check_size(name, height, width, max_megapixels)
+    if (pixels := cv2.imdecode(np.frombuffer(picture, np.uint8), cv2.IMREAD_UNCHANGED)) is None:
+        raise InputError(f"{name}: its picture is truncated or damaged")
+    if has_header and form.startswith("32fc1"):  # stored as quantised inverse depth
+        _, gain, offset = _DEPTH_HEADER.unpack_from(content)
+        return np.where(pixels > 0, gain / np.maximum(pixels - np.float32(offset), 1e-9), 0).astype(np.float32)
+    return _as_rgb(np.atleast_3d(pixels), form if form.startswith("bayer") and pixels.ndim == 2 else "bgr")
+
+
+def cloud_of(name: Path, message: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """A PointCloud2 or Livox's CustomMsg: x, y, z, and the seconds from the header's stamp to each point, if stated."""
+    if not hasattr(message, "fields"):
+        check_count(name, len(message.points))
+        rows = np.array([(point.x, point.y, point.z, point.offset_time) for point in message.points], float)
+        return rows[:, :3], rows[:, 3] / 1e9
+    fields = {field.name: field for field in message.fields if field.datatype in _FIELD_TYPES}
+    if not set("xyz") <= fields.keys():
+        raise InputError(f"{name}: has no x, y and z; its fields are {' '.join(fields)[:80]}")
+    height, width, step = message.height, message.width, message.point_step
+    check_count(name, height * width)
+    row = message.row_step if height > 1 and message.row_step >= width * step else width * step
+    check_length(name, len(message.data), (height - 1) * row + width * step)
+
+    def column(key: str) -> np.ndarray:
+        dtype = np.dtype(_FIELD_TYPES[fields[key].datatype]).newbyteorder(">" if message.is_bigendian else "<")
+        if fields[key].offset + dtype.itemsize > step:
+            raise InputError(f"{name}: damaged: its field {key} lies beyond the {step} bytes of a point")
+        with np.errstate(invalid="ignore"):  # a signalling NaN
+            return (
+                np.ndarray((height, width), dtype, message.data, fields[key].offset, (row, step)).astype(float).ravel()
+            )
+
+    timed = next((key for key in _TIME_FIELDS if key in fields), None)
+    return np.column_stack([column(axis) for axis in "xyz"]), timed and _seconds(column(timed), stamp_of(message) / 1e9)  # type: ignore[return-value]
+
+
+def _seconds(values: np.ndarray, stamp: float) -> np.ndarray | None:
+    """Drivers count seconds or nanoseconds, from the stamp or from 1970. The reading that fits into one scan holds."""
+    readings = (values * unit - origin for unit in (1, 1e-9) for origin in (0, stamp))
+    return next((x for x in readings if np.abs(x).max() < _LONGEST_SCAN and np.ptp(x) > 1e-3), None)
+
+
+def view_of(name: str, message: Any, hints: Hints) -> View | None:
+    """A CameraInfo; None if the camera is not calibrated."""
+    tree = {key: np.asarray(getattr(message, key, getattr(message, key.upper(), []))).tolist() for key in "dkrp"}
+    if not any(tree["k"]):
+        return None
+    tree |= {key: getattr(message, key) for key in ("height", "width", "distortion_model", "binning_x", "binning_y")}
+    tree["roi"] = {key: getattr(message.roi, key) for key in ("x_offset", "y_offset", "height", "width", "do_rectify")}
+    if not any(tree["p"]):
+        del tree["p"], tree["r"]
+    return intrinsics.view_in(document.from_tree(name, tree), hints)
+
+
+def pose_of(translation: Any, rotation: Any) -> np.ndarray:
+    quaternion = (rotation.w, rotation.x, rotation.y, rotation.z)
+    return poses.from_quaternion(
+        quaternion if any(quaternion) else (1, 0, 0, 0), (translation.x, translation.y, translation.z)
+    )

@@ -1,0 +1,35 @@
+"""Which of the user's flags have no effect on this run, which often means that it is not the run they had in mind."""
+
+from ssgp_tf.identity import Identity
+from ssgp_tf.models.config import SWITCHES
+from ssgp_tf.tasks import get_task
+from tfrecords.manifest import Manifest
+from trainers.settings import Settings
+
+
+def warnings_on_idle(settings: Settings, given: set[str], start: Identity, manifest: Manifest) -> list[str]:
+    s, is_motion, architecture = settings, get_task(manifest.task).is_motion, start.architecture
+    first_steps = s.coarse_steps + s.blind_steps + s.guide_steps
+    idle = {
+        f"start architecture widths {' '.join(SWITCHES)}": s.init and "--init decides the network and its weights",
+        "transfer": (not s.init or start.task == manifest.task) and "it needs an --init of the other motion task",
+        "strays": not is_motion and "it only serves optical flow and scene flow",
+        "redraw": is_motion and "it only serves depth",
+        "sparsify": not manifest.has_sparse and "these records hold no input, so it is always drawn from the truth",
+        "decentre": architecture != "paper" and "it only serves the paper's network",
+        "crop finish_crop": architecture == "large" and "the large model is trained on whole frames",
+        "muon_decay": s.optimizer == "adam" and "Adam has no weight decay",
+        "finish_records finish_crop finish_rate": not s.finish_steps and "there are no --finish_steps",
+        "validate_every validate_frames": not manifest.count("val") and "the validation split is empty",
+        "stop_at": s.stop_at > s.steps and "the run ends before that step",
+    }
+    changed = {name for name in given if getattr(s, name, None) != getattr(Settings, name, None)}
+    found = [
+        f"--{name} has no effect, because {cause}"
+        for names, cause in idle.items()
+        for name in names.split()
+        if cause and name in changed
+    ]
+    if first_steps + s.finish_steps > s.steps:
+        found.append(f"the phases ask for {first_steps + s.finish_steps} steps, and are cut off at --steps={s.steps}")
+    return found

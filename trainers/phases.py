@@ -1,0 +1,82 @@
+"""The phases of a run. Each carries the part of the model that it trains, its samples and its rate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import keras
+
+from ssgp_tf.errors import InputError
+from ssgp_tf.models import large
+from ssgp_tf.models.objective import with_inner_outputs
+from tfrecords.pipeline import Augmentation
+from trainers.schedule import rate_in_phase
+from trainers.settings import Settings
+from trainers.step import Part, whole
+from trainers.wired import partial_models
+
+_COARSE_BATCH_SIZE = 3  # whole frames; with fewer, the optimiser costs more than the gradient
+
+
+class Feed(NamedTuple):
+    records: Path
+    augmentation: Augmentation
+    batch_size: int
+
+
+@dataclass(frozen=True)
+class Phase:
+    name: str
+    first: int
+    end: int
+    peak_rate: float
+    part: Callable[[keras.Model], Part]
+    feeds: tuple[Feed, ...]  # taken in turns, since crops of two sizes cannot share a batch
+
+    def learning_rate(self, settings: Settings, step: int) -> float:
+        return rate_in_phase(settings, self.peak_rate, step - self.first, self.end - self.first)
+
+
+def phases(settings: Settings, whole_frames: bool = False, working_scale: bool = False) -> list[Phase]:
+    """The model may need `whole_frames`, and may have a `working_scale`."""
+    s, rate = settings, settings.learning_rate
+
+    def feed(records: Path, crop: str, batch_size: int, colour: str = s.colour) -> Feed:
+        size = () if whole_frames or not crop else s.numbers(crop)
+        window = (size[0], size[1]) if size else None
+        options = Augmentation(window, s.flip, colour, s.sparsify, s.degrade, s.strays, s.redraw, working_scale)
+        return Feed(records, options, batch_size)
+
+    usual, finishing = feed(s.records_path, "crop", s.batch_size), feed(s.finish_path, "finish_crop", 1)
+    coarse, blind = (
+        feed(s.records_path, "", _COARSE_BATCH_SIZE, "none"),
+        feed(s.records_path, "crop", s.batch_size, "none"),
+    )
+    later = partial(partial_models.holding_coarse, whole) if s.hold_coarse else whole
+    blind_part = partial(partial_models.holding_coarse, partial_models.blind) if s.hold_coarse else partial_models.blind
+    rest = max(s.steps - s.coarse_steps - s.blind_steps - s.guide_steps - s.finish_steps, 0)
+    lengths = (
+        Phase("coarse", 0, s.coarse_steps, rate, partial_models.coarse, (coarse,)),
+        Phase("blind", 0, s.blind_steps, rate * s.fine_rate, blind_part, (blind,)),
+        Phase("guide", 0, s.guide_steps, rate, _guide, (usual,)),
+        Phase("whole", 0, rest, rate * s.fine_rate, later, (usual,)),
+        Phase("finish", 0, s.finish_steps, rate * s.finish_rate, later, (finishing, usual, finishing, finishing)),
+    )
+    placed, first = [], 0
+    for phase in lengths:
+        if first < (end := min(first + phase.end, s.steps)):
+            placed.append(replace(phase, first=first, end=end))
+            first = end
+    return placed
+
+
+def _guide(model: keras.Model) -> Part:
+    """The large model up to its regressed depth, which costs a fraction of the whole."""
+    if not large.encoder_of(model):
+        raise InputError("--guide_steps needs the large model; add --architecture=large")
+    outputs = with_inner_outputs(model).output
+    part = large.on_stored_features(model, {name: outputs[name] for name in ("relative", "guide", "limits")})
+    layers = [layer for layer in model.layers if layer.name.startswith(large.GUIDE_LAYERS)]
+    return Part(part, [weight for layer in layers for weight in layer.trainable_variables])
