@@ -74,6 +74,21 @@ def preview(
     return _sheet(panels | {caption: _fit(picture, scale) for caption, picture in (extra or {}).items()}, 2)
 
 
+def points_over_image(image: np.ndarray, sets: dict[str, tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """One panel for each set of values and their mask, by caption, all in the colours of the first."""
+    scale, (first, first_mask) = _panel_scale(image.shape), next(iter(sets.values()))
+    picture, measured = _fit(image, scale), first[first_mask][None]
+    colours = _colours(measured, _spans(measured)[0])
+    panels = {
+        f"{caption}: {mask.sum():,} points": colours.add_legend(
+            _draw_points(picture, colours(values[mask][None])[0], mask, scale, 0.8)
+        )
+        for caption, (values, mask) in sets.items()
+        if mask.any()
+    }
+    return _sheet(panels, 1)
+
+
 def common_scale(maps: Iterable[np.ndarray]) -> list[Span]:
     """The colour scales that hold every one of the maps."""
     spans = np.array([_spans(dense[::4, ::4]) for dense in maps])
@@ -147,8 +162,10 @@ def _colour_map(share: np.ndarray, colour_map: int) -> np.ndarray:
     return np.ascontiguousarray(cv2.applyColorMap(levels, colour_map)[..., ::-1])
 
 
-def _draw_points(image: np.ndarray, colours: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarray:
-    canvas, (rows, columns) = image // 3, np.nonzero(mask)
+def _draw_points(
+    image: np.ndarray, colours: np.ndarray, mask: np.ndarray, scale: float, light: float = 1 / 3
+) -> np.ndarray:
+    canvas, (rows, columns) = (image * light).astype(np.uint8), np.nonzero(mask)
     side = int(np.clip(np.sqrt(canvas[..., 0].size / len(rows)) / 2.5, 1, 5))
     for dy, dx in np.ndindex(side, side):
         y, x = (

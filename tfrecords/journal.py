@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 from dataclasses import asdict
 from pathlib import Path
 
@@ -14,11 +15,11 @@ from tfrecords.sample import Entry
 
 class Journal:
     def __init__(self, output: Path) -> None:
-        self._output, self._folder = output, output / ".journal"
+        self._output, self.folder = output, output / ".journal"
 
     def holds(self, recipe: str) -> bool:
         """Whether the folder has records, made by this recipe."""
-        marker = self._folder / "recipe"
+        marker = self.folder / "recipe"
         return self._is_taken() and marker.is_file() and marker.read_text() == _hash(recipe)
 
     def claim(self, recipe: str) -> None:
@@ -26,13 +27,15 @@ class Journal:
             raise InputError(
                 f"{self._output}: holds records of another data set, matcher or other options; choose a new --output"
             )
-        atomic.write_bytes(self._folder / "recipe", _hash(recipe).encode())
+        if (marker := self.folder / "recipe").is_file() and marker.read_text() != _hash(recipe):
+            shutil.rmtree(self.folder)  # it may hold frames that were read with other flags
+        atomic.write_bytes(self.folder / "recipe", _hash(recipe).encode())
         atomic.remove_leftovers(self._output)
 
     def finished(self, file: str, group: list[Entry]) -> Shard | None:
         """The shard, if it is whole and its source files have not changed since."""
         try:
-            note = json.loads((self._folder / f"{file}.json").read_text())
+            note = json.loads((self.folder / f"{file}.json").read_text())
             shard = Shard(**note["shard"])
             whole = (self._output / file).stat().st_size == shard.size
             return shard if whole and note["sources"] == fingerprint(group) else None
@@ -40,15 +43,21 @@ class Journal:
             return None
 
     def note(self, shard: Shard, sources: str) -> None:
-        atomic.write_json(self._folder / f"{shard.file}.json", {"sources": sources, "shard": asdict(shard)})
+        atomic.write_json(self.folder / f"{shard.file}.json", {"sources": sources, "shard": asdict(shard)})
 
     def _is_taken(self) -> bool:
         return any(self._output.glob("*.tfrecord"))
 
 
 def fingerprint(group: list[Entry]) -> str:
-    facts = [(entry.name, [(s.st_size, s.st_mtime_ns) for s in map(os.stat, entry.files)]) for entry in group]
+    facts = [
+        (entry.name + entry.version, [(s.st_size, s.st_mtime_ns) for s in map(os.stat, entry.files)]) for entry in group
+    ]
     return _hash(json.dumps(facts))
+
+
+def fingerprint_of_files(files: list[Path]) -> str:
+    return _hash(json.dumps([(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]))[:16]
 
 
 def _hash(text: str) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ssgp_tf.atomic import write_json
@@ -12,6 +12,8 @@ from tfrecords.schema import FORMAT_VERSION
 
 FILE_NAME = "manifest.json"
 SPLITS = ("train", "val", "test")
+MANIFEST_VERSION = 3  # its records are encoded as those of format 2
+_SINCE_FORMAT_3 = {"marks_sky", "left_out"}
 _HEADER_BYTES, _CHECKSUM_BYTES = 12, 4  # before and after each record of a TFRecord file
 
 
@@ -24,6 +26,7 @@ class Shard:
     skipped: dict[str, str]  # sample name to cause
     digest: str = ""  # of its content; version 1 has none
     masked: int = 0  # pixels of truth beyond --max_motion
+    left_out: dict[str, int] = field(default_factory=dict)  # counts of what did not become a label, by cause
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Manifest:
     flat_submissions: tuple[str, ...] | None = None  # the folders of names that are KITTI 2012's; unknown in version 1
     format_version: int = FORMAT_VERSION
     marks_sky: bool = False  # whether the truth marks the sky, as that of scene set 3 does
+    left_out: dict[str, int] = field(default_factory=dict)  # counts of the frames of a recording that gave no sample
 
     def count(self, split: str) -> int:
         return sum(shard.records for shard in self.shards if shard.split == split)
@@ -58,7 +62,14 @@ class Manifest:
         return [folder / shard.file for shard in shards]
 
     def write(self, folder: Path) -> None:
-        write_json(folder / FILE_NAME, asdict(self))
+        """A manifest that needs nothing of format 3 is written as the older releases read it."""
+        stated = asdict(self)
+        for part in (stated, *stated["shards"]):
+            for key in [key for key in _SINCE_FORMAT_3 if key in part and not part[key]]:
+                del part[key]
+            if part.keys() & _SINCE_FORMAT_3:
+                stated["format_version"] = MANIFEST_VERSION
+        write_json(folder / FILE_NAME, stated)
 
     def check_same_task(self, folder: Path, task: str, other_folder: Path) -> None:
         if self.task != task:
@@ -69,6 +80,15 @@ class Manifest:
         stored = {shard.file: shard.digest for shard in self.shards}
         parts = [stored[path.name] or shard_digest(path) for path in self.paths(folder, "train")]
         return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+
+def is_finished(folder: Path) -> bool:
+    """Whether the folder has a manifest, and every shard that it lists."""
+    try:
+        manifest = read_manifest(folder)
+        return all(manifest.paths(folder, split) for split in SPLITS if manifest.count(split))
+    except InputError:
+        return False
 
 
 def shard_digest(path: Path) -> str:
@@ -96,7 +116,7 @@ def read_manifest(folder: Path, dataset: str = "NAME", scenes: str = "") -> Mani
     try:
         fields = json.loads(path.read_text())
         version = fields["format_version"]
-        if version <= FORMAT_VERSION:
+        if version <= MANIFEST_VERSION:
             return Manifest(**fields | {"shards": tuple(Shard(**shard) for shard in fields["shards"])})
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: damaged manifest ({first_line(error)}); run tfrecords.build again") from None

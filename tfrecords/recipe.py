@@ -4,15 +4,36 @@ import math
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from ssgp_tf.recordings.options import ROLES, Inputs
 from tfrecords.datasets.source import Source
 
+# Stored folders hold a hash of this text, so these lists never change. Later options are named only where they are used.
+_IN_VERSION_1 = (
+    "task",
+    "root",
+    "raw_root",
+    "matches",
+    "depth_scale",
+    "val_fraction",
+    "max_megapixels",
+    "count",
+    "size",
+    "seed",
+    "hard",
+)
 _SINCE_VERSION_2 = ("scene_set", "passes", "matcher", "max_motion", "skip_unused")
 
 
 def describe(dataset: str, source: Source, version: int) -> str:
     # Where the files lie, how many scenes there are and the size limit change no record.
     source = replace(source, root=Path(), raw_root=None, matches=source.matches and Path(), count=0, max_megapixels=0)
-    shown = {name: value for name, value in asdict(source).items() if version > 1 or name not in _SINCE_VERSION_2}
+    shown = {name: getattr(source, name) for name in _IN_VERSION_1 + _SINCE_VERSION_2 * (version > 1)}
+    if dataset == "recording":
+        flags = {name: value for name, value in asdict(source.inputs).items() if value != getattr(Inputs, name)}
+        shown |= {
+            name: name in (*ROLES, "bag", "calib") or value for name, value in flags.items() if name != "max_megapixels"
+        }
+        shown |= {"one_camera": source.one_camera}
     return f"{dataset} Source({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
 

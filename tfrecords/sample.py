@@ -1,7 +1,7 @@
 """The one sample shape of all data sets, and the promise of one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,7 @@ class Sample:
     sparse: Field | None
     target: Field | None
     masked: int = 0  # pixels of truth that were given up as too large to learn from
+    left_out: dict[str, int] = field(default_factory=dict)  # counts of what did not become a label, by cause
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Entry:
     split: str  # train, val or test
     files: tuple[Path, ...]  # the sample is incomplete unless all of these exist
     read: Callable[[], Sample]  # picklable: it runs in a worker process
-    unused: bool = False  # the data set's authors advise against it
+    unused: str = ""  # why it is left out, such as on the advice of the data set's authors
+    version: str = ""  # changes with its sources, where those are not among `files`
     matches: Path | None = None  # its file from --matches
     flat_submission: bool = False  # KITTI 2012 wants results in the root of the archive

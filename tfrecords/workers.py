@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import cv2
 
-from ssgp_tf.errors import InputError
+from ssgp_tf.errors import InputError, naming_lack_of_memory
 from tfrecords import schema
 from tfrecords.sample import Entry
 
@@ -21,14 +21,16 @@ class Encoded(NamedTuple):
     features: dict[str, bytes]
     masked: int = 0
     failure: str = ""  # why there are no features
+    left_out: dict[str, int] | None = None
 
 
 def encode(entry: Entry, version: int) -> Encoded:
     try:
-        sample = entry.read()
+        with naming_lack_of_memory(entry.name):
+            sample = entry.read()
     except InputError as error:
         return Encoded({}, failure=str(error))
-    return Encoded(schema.encode(entry.name, sample, version), sample.masked)
+    return Encoded(schema.encode(entry.name, sample, version), sample.masked, left_out=sample.left_out)
 
 
 def encode_all(entries: list[Entry], version: int, workers: int) -> Iterator[Encoded]:

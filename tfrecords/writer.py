@@ -112,7 +112,7 @@ def _check_room(needed: float, count: int, output: Path, files: list[str]) -> No
 def _write_shard(path: Path, group: list[Entry], results: Iterator[Encoded], version: int) -> Shard:
     import tensorflow as tf  # not at the top: workers import this module too
 
-    skipped, masked = {}, 0
+    skipped, masked, left_out = {}, 0, collections.Counter[str]()
     with atomic.replacing(path) as temporary:
         try:
             with tf.io.TFRecordWriter(str(temporary)) as writer:
@@ -121,6 +121,7 @@ def _write_shard(path: Path, group: list[Entry], results: Iterator[Encoded], ver
                         skipped[entry.name] = result.failure
                         continue
                     masked += result.masked
+                    left_out.update(result.left_out)
                     example = tf.train.Example()
                     example.features.feature["format_version"].int64_list.value.append(version)
                     for key, content in result.features.items():
@@ -129,4 +130,4 @@ def _write_shard(path: Path, group: list[Entry], results: Iterator[Encoded], ver
         except tf.errors.OpError as error:
             raise OSError(error.message) from None
     records, size = len(group) - len(skipped), path.stat().st_size
-    return Shard(path.name, group[0].split, records, size, skipped, manifest.shard_digest(path), masked)
+    return Shard(path.name, group[0].split, records, size, skipped, manifest.shard_digest(path), masked, dict(left_out))

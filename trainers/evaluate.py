@@ -22,7 +22,7 @@ _WORST_ERROR = {"m": 5.0, "px": 20.0}  # the brightest colour of an error map
 
 def define_flags() -> flags.FlagValues:
     values = flags.FlagValues()
-    own: dict = {"flag_values": values, "module_name": "flags"}
+    own: dict = {"flag_values": values, "module_name": "Flags"}
     flags.DEFINE_string(
         "model", locate.PRESET, "A run folder, model file, SavedModel, `preset` or `preset:paper`.", **own
     )

@@ -42,3 +42,8 @@ class Tracker:
             frame.image, depth, frame.camera(), scan if is_cloud else None, moment.time
         )
         return Tracked(pose, "" if is_found else f"{name}: odometry lost its track here; --poses would give it")
+
+    def go_on_from(self, frame: Frame, pose: np.ndarray) -> None:
+        """Take up odometry again after this frame, whose pose an earlier run has found."""
+        self._clip, self._odometry = frame.moment.clip, Odometry(pose)
+        self.track(frame)

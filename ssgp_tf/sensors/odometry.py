@@ -22,10 +22,10 @@ class _Seen(NamedTuple):
 
 
 class Odometry:
-    """Give it the frames in order. The world is the first camera's frame."""
+    """Give it the frames in order. The world is the first camera's frame, unless that has a `first_pose`."""
 
-    def __init__(self) -> None:
-        self._pose, self._step = np.eye(4), np.eye(4)
+    def __init__(self, first_pose: np.ndarray | None = None) -> None:
+        self._pose, self._step = np.eye(4) if first_pose is None else first_pose, np.eye(4)
         self._last: _Seen | None = None
         self._icp: Any = None
         self._time: float | None = None

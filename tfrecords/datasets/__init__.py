@@ -1,10 +1,11 @@
 """The table of data sets. Each module only lists and reads samples."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
+from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.tasks import TASKS
-from tfrecords.datasets import flyingthings, folder, hd1k, kitti_depth, kitti_motion, sintel, synthetic
+from tfrecords.datasets import flyingthings, folder, hd1k, kitti_depth, kitti_motion, recording, sintel, synthetic
 from tfrecords.datasets.source import Source
 from tfrecords.sample import Entry
 
@@ -13,7 +14,7 @@ from tfrecords.sample import Entry
 class Dataset:
     entries: Callable[[Source], Iterator[Entry]]
     tasks: tuple[str, ...]
-    layout: str  # what the root must hold; empty if there is no root
+    layout: str  # what the root must hold; empty if it needs no root
     has_sparse: Callable[[Source], bool] = lambda _: True
     flags: tuple[str, ...] = ()  # the flags of tfrecords.build that only some data sets heed
 
@@ -34,10 +35,7 @@ DATASETS = {
         sintel.entries, ("optical_flow",), "training/flow/ and training/clean/ or final/", flags=(*_MATCHED, "passes")
     ),
     "hd1k": Dataset(hd1k.entries, ("optical_flow",), "hd1k_input/ and hd1k_flow_gt/", flags=_MATCHED),
-    "folder": Dataset(
-        folder.entries, tuple(TASKS), "images/, sparse/ and truth/", folder.has_sparse, ("depth_scale", "val_fraction")
-    ),
-    "synthetic": Dataset(
-        synthetic.entries, tuple(TASKS), "", flags=("val_fraction", "count", "height", "width", "hard", "scene_set")
-    ),
+    "folder": Dataset(folder.entries, tuple(TASKS), "images/, sparse/ and truth/", folder.has_sparse, ("depth_scale",)),
+    "recording": Dataset(recording.entries, tuple(TASKS), "", flags=(*(f.name for f in fields(Inputs)), "one_camera")),
+    "synthetic": Dataset(synthetic.entries, tuple(TASKS), "", flags=("count", "height", "width", "hard", "scene_set")),
 }

@@ -18,6 +18,7 @@ from tfrecords.sample import Entry, Sample, rounded
 _Found = tuple[str, str, tuple[Path, ...]]  # name, split, and image, flow, disparity, its change
 _LAST_FRAME = "0015"
 _UNUSED_LIST = "all_unused_files.txt"
+UNUSED = f"left out by {_UNUSED_LIST}"
 _STEPS_PER_PIXEL = 256
 
 
@@ -26,7 +27,8 @@ def entries(source: Source) -> Iterator[Entry]:
     unused = _unused(source.root) if source.skip_unused else set()
     for name, split, files in (*_full(source), *(_subset(subset) if "clean" in source.pass_names else ())):
         needed = files if source.task == "scene_flow" else files[:2]
-        yield Entry(name, split, needed, partial(_read, needed, source), unused=_frame(files[0].as_posix()) in unused)
+        cause = UNUSED if _frame(files[0].as_posix()) in unused else ""
+        yield Entry(name, split, needed, partial(_read, needed, source), unused=cause)
 
 
 def _frame(path: str) -> str:

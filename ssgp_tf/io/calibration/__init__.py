@@ -61,7 +61,7 @@ class Rig:
     def resolve(self, cloud: Path, shape: tuple[int, ...]) -> tuple[Camera, np.ndarray, str | None]:
         """The camera, the pose that maps `cloud` into it, and any doubt about them."""
         if not self.extrinsics and (self.kitti or self.own_pose is None):
-            calibration, index = kitti.Calibration(self.kitti or self._found_nearby(cloud)), self.hints.camera
+            calibration, index = kitti.Calibration(self.kitti or self.kitti_near(cloud)), self.hints.camera
             _check_kitti_size(calibration, index, shape)
             return intrinsics.kitti_view(calibration, index).camera, calibration.pose(index), None
         if not self.has_camera:
@@ -89,9 +89,10 @@ class Rig:
             raise InputError(f"{name}: describes the second camera of a rectified pair; add {choice}")
         return view.turn if into == "own" else view.from_first, None
 
-    def _found_nearby(self, cloud: Path) -> list[Path]:
+    def kitti_near(self, cloud: Path) -> tuple[Path, ...]:
+        """KITTI's calibration, where its downloads keep it. Without any, the error says which flags are lacking."""
         if cloud.suffix.lower() == ".bin" and (found := kitti.find_calibration(cloud)):
-            return found
+            return tuple(found)
         if self.has_camera:
             raise InputError(
                 f"{cloud}: {'another camera' if self.depth_intrinsics else 'a 3-D cloud'} needs the pose that maps it "

@@ -55,7 +55,9 @@ def _float_type(path: Path, size: int) -> np.dtype:
     # As float32, a float64's low half is noise; or 0 or 2, where the value has few digits.
     low_halves = narrow[::2][(narrow[::2] != 0) & (np.abs(narrow[::2]) != 2)]
     may_be_wide = not size % 8 and wide.any() and _sane_share(wide, 1e19) > 0.95
-    if may_be_wide and (_sane_share(low_halves, _SANE[1]) < 0.5 or _has_float64_high_halves(narrow, wide[: len(narrow) // 2])):
+    if may_be_wide and (
+        _sane_share(low_halves, _SANE[1]) < 0.5 or _has_float64_high_halves(narrow, wide[: len(narrow) // 2])
+    ):
         return np.dtype("<f8")
     if narrow.any() and _sane_share(narrow, _SANE[1]) < 0.7:
         raise InputError(f"{path}: holds neither float32 nor float64 rows; save the cloud as PCD, PLY or .npy")

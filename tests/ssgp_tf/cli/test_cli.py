@@ -36,7 +36,9 @@ def test_a_preset_run_is_quiet_and_writes_every_output(tmp_path):
     assert cv2.imread("p.jpg").shape[1] > 900
     header, body = (tmp_path / "o.ply").read_bytes().split(b"end_header\n", 1)
     assert b"element vertex 1961\n" in header
-    point, colour = np.frombuffer(body, "3<f4,3u1")[0]
+    assert header.split()[-30::3] == [b"property"] * 10
+    assert header.split()[-28::3] == b"x y z red green blue nx ny nz confidence".split()
+    point, colour, _, _ = np.frombuffer(body, "3<f4,3u1,3<f4,<f4")[0]
     assert_allclose(point, np.array([-3 / 50, -2 / 40, 1]) * depth[0, 0], atol=1e-3)
     assert colour.tolist() == IMAGE[0, 0].tolist()
 

@@ -76,7 +76,7 @@ def test_colmap_gives_an_image_the_points_that_it_observes(binary, tmp_path):
         assert np.argwhere(points.mask).tolist() == [[1, 2], [4, 6]]
         assert_allclose(points.values[points.mask][:, 0], [5, 7], atol=1e-5)
     assert np.argwhere(read(tmp_path, (18, 24)).mask).tolist() == [[4, 7], [12, 20]]
-    with pytest.raises(InputError, match=r"which of its 1 images is b\.png"):
+    with pytest.raises(InputError, match=r"b\.png is not registered among its 1 images"):
         read_sparse(tmp_path, "depth", (6, 8), Path("b.png"), SparseOptions())
 
 
