@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint benchmark
+.PHONY: demo test quick lowest lint benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/ssgp demo
@@ -12,6 +12,14 @@ test: $(VENV)/.installed-dev
 
 quick: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses=2 -m "not slow"
+
+# The quick tests on the lowest version of each dependency that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution=lowest-direct \
+		--only-binary=:all: --no-binary=ssgp-tf --editable ".[dev]"
+	.venv-lowest/bin/pytest --numprocesses=2 -m "not slow"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

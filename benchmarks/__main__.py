@@ -1,7 +1,7 @@
 """python -m benchmarks [GROUP ...]. Run nothing else meanwhile.
 
 Time and memory, all by default: speed command matcher training scale steady pipeline lists
-On the real frames in SSGP_DATA: accuracy confidence robustness frames
+On the real frames in SSGP_DATA: accuracy confidence robustness frames cleaning history check adapt
 """
 
 import multiprocessing
@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import accuracy, cases, commands
+from benchmarks import accuracy, cases, commands, recordings
 from ssgp_tf import console
 from ssgp_tf.machine import has_bfloat16
 
@@ -87,7 +87,8 @@ def robustness() -> None:
 def main() -> None:
     timings = (speed, command, matcher, training, scale, steady, pipeline, lists)
     on_real_frames = (accuracy.accuracy, accuracy.confidence, robustness, accuracy.frames)
-    groups = {group.__name__: group for group in (*timings, *on_real_frames)}
+    on_recordings = (recordings.cleaning, recordings.history, recordings.check, recordings.adapt)
+    groups = {group.__name__: group for group in (*timings, *on_real_frames, *on_recordings)}
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for group in [groups[name] for name in sys.argv[1:]] or timings:

@@ -8,6 +8,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from benchmarks import drive
 from ssgp_tf import io
 from ssgp_tf.matching import fast
 from ssgp_tf.matching.stereo import FAST_RANGE, add_disparities, match_stereo
@@ -16,6 +17,7 @@ from ssgp_tf.sensors.points import random_subset
 
 MATCH_LIMIT = 32766  # OpenCV's interpolators refuse more
 _NYU_FRAME = np.s_[12:-12, 16:-16]  # less its white border
+_KITTI_STEREO = 387.6  # focal length in pixels x baseline in metres
 _STEREO_MEDIAN = 2.0  # metres; Middlebury's disparities have no unit
 
 
@@ -65,8 +67,32 @@ def rooms(data: Path) -> Iterator[Case]:
         yield Case(image, io.read_image(image), (depth[..., None], valid))
 
 
-def random_points(case: Case) -> Case:
-    return replace(case, points=thinned(case.truth, 500))
+def more_rooms(data: Path) -> Iterator[Case]:
+    for image in sorted(data.glob("rooms/*_image.jpg")):
+        truth = image.with_name(image.name.replace("image.jpg", "depth.png"))
+        yield Case(image, io.read_image(image), io.read_field(truth, "depth", depth_scale=1000))
+
+
+def scans(every: int, top: int, data: Path) -> Iterator[Case]:
+    for frame, truth in drive.frames(data, every, top, drive.SCORED):
+        yield Case(frame.moment.files["image"], frame.image, truth, (frame.points.values, frame.points.mask))
+
+
+def streets(data: Path) -> Iterator[Case]:
+    for path in sorted(data.glob("streets/disp_noc_0/*.png")):
+        (disparity, valid), image = io.read_field(path, "depth"), data / "streets/image_2" / path.name
+        yield Case(image, io.read_image(image), (_KITTI_STEREO / np.maximum(disparity, 1e-3), valid))
+
+
+def with_stereo(case: Case) -> Case:
+    """The built-in matcher's disparities, as `ssgp interpolate --right_image` finds them."""
+    right = io.read_image(case.path.parents[1] / "image_3" / case.path.name)
+    disparity = match_stereo(case.image, right, None, careful=True)
+    return replace(case, points=(_KITTI_STEREO / np.maximum(disparity[..., None], 1e-3), disparity > 0))
+
+
+def random_points(case: Case, count: int = 500) -> Case:
+    return replace(case, points=thinned(case.truth, count))
 
 
 def keypoints(case: Case) -> Case:
@@ -182,6 +208,14 @@ ROWS: dict[str, dict[str, Cases]] = {
         "rooms, depth at 500 keypoints": _each(keypoints, rooms),
         "rooms, a quarter lost in holes": _each(holes, rooms),
         "rooms, means of 8x8 blocks": _each(block_means, rooms),
+        "40 rooms, depth at 500 keypoints": _each(keypoints, more_rooms),
+        "40 rooms, 20 random points": _each(partial(random_points, count=20), more_rooms),
+        "40 rooms, 500 random points": _each(random_points, more_rooms),
+        "streets, 100 random points": _each(partial(random_points, count=100), streets),
+        "streets, stereo pairs": _each(with_stereo, streets),
+        "drive, 64 lines": partial(scans, 1, 0),
+        "drive, 16 lines": partial(scans, 4, 0),
+        "drive, above the scan": partial(scans, 1, 10),
     },
     "optical_flow": {
         "KITTI, CPM": _KITTI_CPM,

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,3 +40,27 @@ def depth_records(tmp_path_factory):
     folder = tmp_path_factory.mktemp("records")
     support.build("synthetic", folder, task="depth", count=10, height=48, width=64, val_fraction=0.2, shard_size=3)
     return folder
+
+
+@pytest.fixture(scope="session")
+def street(tmp_path_factory):
+    from tests.street import Street
+
+    return Street(tmp_path_factory.mktemp("street"))
+
+
+@pytest.fixture
+def ssgp(monkeypatch, capsys, tmp_path):
+    """An `ssgp` command in this process and in an empty folder; returns status, stdout and stderr."""
+    from ssgp_tf import cli
+
+    monkeypatch.setenv("SSGP_VERBOSE", "1")
+    monkeypatch.chdir(tmp_path)
+
+    def run(*switches, command="interpolate", **flags):
+        monkeypatch.setattr(sys, "argv", ["ssgp", command, *(f"--{s}" for s in switches), *support.as_flags(**flags)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run

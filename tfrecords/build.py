@@ -6,7 +6,8 @@ python -m tfrecords.build --dataset=recording --task=depth --bag=PATH
 
 from collections import Counter
 from dataclasses import fields
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+from typing import Any, PurePosixPath
 
 from absl import flags
 
@@ -221,7 +222,7 @@ def _source(values: flags.FlagValues) -> Source:
 
 
 def _inputs(values: flags.FlagValues) -> Inputs:
-    given = {}
+    given: dict[str, Any] = {}
     for flag in (flag for flag in fields(Inputs) if values[flag.name].present):
         value, parse, choices = values[flag.name].value, flag.metadata["parse"], flag.metadata["choices"]
         try:

@@ -16,7 +16,7 @@ def draw_samples(output: Path) -> Path:
     ):
         sets = {
             "input": (frame["sparse"], frame["mask"][..., 0]),
-            "labels": (frame["target"], frame["target_mask"].all(-1)),
+            "labels": (frame["target"], np.asarray(frame["target_mask"].all(-1))),
         }
         write_image(folder / f"{index}.png", visualize.points_over_image(frame["image"], sets))
     return folder

@@ -7,7 +7,7 @@ from pathlib import Path
 from ssgp_tf.recordings.options import ROLES, Inputs
 from tfrecords.datasets.source import Source
 
-# Stored folders hold a hash of this text, so these lists never change. Later options are named only where they are used.
+# Stored folders hold a hash of this text, so these lists never change. Later options are named only if used.
 _IN_VERSION_1 = (
     "task",
     "root",

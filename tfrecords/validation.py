@@ -11,7 +11,7 @@ from tfrecords.sample import Entry
 
 
 def by_names(entries: list[Entry], choice: str) -> list[Entry]:
-    """`choice` is names or patterns with commas between, or a file with one a line. The other samples are trained on."""
+    """`choice` is names or patterns with commas between, or a file with one a line. The rest is trained on."""
     words = read_lines(Path(choice)) if Path(choice).is_file() else choice.split(",")
     names, chosen = [entry.name for entry in entries if entry.split != "test"], set[str]()
     for word in (word.strip() for word in words if word.strip() and not word.startswith("#")):

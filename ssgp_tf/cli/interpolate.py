@@ -3,7 +3,6 @@
 import contextlib
 from argparse import Namespace
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 import cv2
@@ -101,9 +100,8 @@ class _Command:
         if done + skipped:
             self._finish_map()
         counts = f"{done} of {done + skipped + len(failed)} frames done, {f'{skipped} skipped, ' * bool(skipped)}"
-        print(
-            f"{self._arguments.output or self._arguments.map}: {counts}{len(failed)} failed{f'; {self._runner}' if done else ''}"
-        )
+        model = f"; {self._runner}" if done else ""
+        print(f"{self._arguments.output or self._arguments.map}: {counts}{len(failed)} failed{model}")
         return int(bool(failed))
 
     def _process(self, job: Job, turn: Turn) -> _Outcome:
@@ -124,12 +122,11 @@ class _Command:
         for path in job.outputs.values():
             atomic.check_writable(path)
         warnings = frame.warnings + summary.doubts(job, task, frame, arguments)
-        fill = partial(self._runner.predict, frame.image)
         if self._sequence:
             with turn:
-                result, pose = self._sequence.advance(frame, fill, warnings.append)
+                result, pose = self._sequence.advance(frame, self._runner.predict, warnings.append)
         else:
-            result = fill(frame.points.values, frame.points.mask)
+            result = self._runner.predict(frame.image, frame.points.values, frame.points.mask)
         if arguments.keep_measured:
             result = result.keeping(frame.points.values, frame.points.mask)
         kept, cloud = outputs.kept_pixels(frame, result, arguments), None

@@ -8,14 +8,16 @@ from typing import TypeVar
 
 _FRAMES_AT_ONCE = 3
 
-_Job, _Result = TypeVar("_Job"), TypeVar("_Result")
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
 
 
 class Turn:
     """A context that the jobs enter in their order. A job that ends without entering it passes its turn on."""
 
     def __init__(self, before: "Turn | None" = None) -> None:
-        self._before, self._over = before and before._over, threading.Event()
+        self._over: threading.Event = threading.Event()
+        self._before = before._over if before else None
 
     def __enter__(self) -> None:
         if self._before:

@@ -46,10 +46,8 @@ class Sequence:
         if doubt:
             warn(f"{doubt}; it gets no earlier points, and is left out of any map")
         if doubt or pose is None:
-            return fill(points.values, points.mask), None
-        result, agreement = self._earlier.fill(
-            fill, points.values, points.mask, frame.camera(), pose, bool(self._length)
-        )
+            return fill(frame.image, points.values, points.mask), None
+        result, agreement = self._earlier.fill(fill, frame.image, points, frame.camera(), pose, bool(self._length))
         self._agreements += [] if agreement is None else [agreement]
         return result, pose
 
@@ -78,7 +76,8 @@ class Sequence:
             raise InputError(f"{self._path}: not written, since no frame has both a pose and a pixel that is kept")
         write_cloud(self._path, cloud := self._map.cloud())
         origin = "the given poses" if self._has_poses else "odometry, in the first camera's frame"
-        return f"{self._path}: {len(cloud.xyz)} points in voxels of {self._map.voxel:g} from {self._frames} frames, by {origin}"
+        size = f"{len(cloud.xyz)} points in voxels of {self._map.voxel:g}"
+        return f"{self._path}: {size} from {self._frames} frames, by {origin}"
 
 
 def _round_number(value: float) -> float:

@@ -32,8 +32,8 @@ def export_litert(model: keras.Model, path: Path, shape: tuple[int, int]) -> Pat
     except Exception as error:  # the converter's and the interpreter's errors share no base class
         raise InputError(f"{path}: this model cannot run in LiteRT ({first_line(error)})") from None
     expected = network(**probe)["dense"].numpy()
-    if not (error := np.abs(result - expected).mean()) <= _TOLERANCE * np.abs(expected).mean():
-        raise InputError(f"{path}: not written, because LiteRT's result differs from Keras's by {error:.3g} on average")
+    if not (apart := np.abs(result - expected).mean()) <= _TOLERANCE * np.abs(expected).mean():
+        raise InputError(f"{path}: not written, because LiteRT's result differs from Keras's by {apart:.3g} on average")
     atomic.write_bytes(path, content)
     return path
 

@@ -5,24 +5,35 @@ import numpy as np
 
 from ssgp_tf.inference.interpolator import Prediction
 
-_MOST_ERROR = 0.03  # the stated error, as a share of the pixel's own depth
-_MOST_STEP = 1.08  # the ratio of the depths within 3x3 pixels; beyond it, a pixel flies between two surfaces
+_MOST_ERROR = 0.025  # the stated error, as a share of the pixel's own depth
+_MOST_STEP = 1.06  # the ratio of the depths within 3x3 pixels; beyond it, a pixel flies between two surfaces
+_MOST_BEND = 0.005
+_PLAIN_ERROR = 0.01  # stands in where a model states no error
 _GAPS = 3.5  # a hole may be this many times as wide as the usual gap between points
 _LEAST_HOLE = 0.012  # and in any case this share of the frame's diagonal
 
 
 def trusted_pixels(result: Prediction, sparse: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """bool [H,W], given the points that the map was filled from."""
-    depth, window = result.dense[..., 0], np.ones((3, 3), np.uint8)
-    trusted = (cv2.dilate(depth, window) < _MOST_STEP * cv2.erode(depth, window)) & _among_points(mask)
-    if result.confidence is not None:
-        trusted &= stated_error(result.confidence[..., 0], sparse[mask]) < _MOST_ERROR * depth
+    depth = result.dense[..., 0]
+    trusted = ~_flying(depth) & _among_points(mask)
+    trusted &= expected_error(result, sparse[mask]) < _MOST_ERROR * depth
     return trusted if result.sky is None else trusted & (result.sky[..., 0] < 0.5)
 
 
-def stated_error(confidence: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """In the depth's unit. Confidence is 1 / (1 + error), with the error in per cent of the typical measured depth."""
-    return (1 / np.maximum(confidence, 1e-6) - 1) * np.exp(np.log(measured).mean()) / 100
+def expected_error(result: Prediction, measured: np.ndarray) -> np.ndarray:
+    """[H,W] in the depth's unit. Confidence is 1 / (1 + error), with the error in per cent of the typical depth."""
+    if result.confidence is None:
+        return _PLAIN_ERROR * np.abs(result.dense[..., 0])
+    return (1 / np.maximum(result.confidence[..., 0], 1e-6) - 1) * np.exp(np.log(measured).mean()) / 100
+
+
+def _flying(depth: np.ndarray) -> np.ndarray:
+    """A plane seen at a grazing angle has large steps too, but its inverse depth does not bend."""
+    window, inverse = np.ones((3, 3), np.uint8), 1 / np.maximum(depth, 1e-6)
+    step = cv2.dilate(inverse, window) / cv2.erode(inverse, window)
+    bend = cv2.dilate(np.abs(cv2.blur(inverse, (3, 3)) / inverse - 1), window)
+    return (step > _MOST_STEP) & (bend > _MOST_BEND)
 
 
 def _among_points(mask: np.ndarray) -> np.ndarray:

@@ -14,7 +14,8 @@ from ssgp_tf.io.listing import Named, by_name, natural
 Folders = dict[str, tuple[Path, Collection[str]]]  # by role: a folder or a pattern, and the suffixes that count
 Pairs = dict[str, dict[str, list[Path]]]  # by name and role; a role may have no file
 
-_Key, _Other = TypeVar("_Key"), TypeVar("_Other")
+_Key = TypeVar("_Key")
+_Other = TypeVar("_Other")
 _GAP_TOLERANCE = 1e-6  # s; float64 resolves no finer at today's timestamps
 
 

@@ -32,8 +32,8 @@ def of_files(found: dict[str, Named]) -> dict[str, Times]:
         for name, time in own.items():
             if (first := first_at.setdefault(time, name)) != name:
                 raise InputError(
-                    f"{found[role][name][0]}: has the same time as {found[role][first][0].name}, so it cannot be paired "
-                    "by time; take --pair=name or --pair=order"
+                    f"{found[role][name][0]}: has the same time as {found[role][first][0].name}, so it cannot be "
+                    "paired by time; take --pair=name or --pair=order"
                 )
     return times
 

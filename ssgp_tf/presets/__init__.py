@@ -14,6 +14,8 @@ class Preset:
     version: int
     recipe: str  # the flag file of trainers.pretrain that ends in these weights
     scores: tuple[float, float]  # the task's first two metrics, on the seeded scenes of tests/ssgp_tf/test_presets.py
+    keras_sha256: str  # a file never changes under its name: other bytes take a new version
+    graph_sha256: str = ""
     caution: float = 1.0  # multiplies the error that the trained confidence states, where real frames show more
 
     @property
@@ -34,12 +36,58 @@ class Preset:
 
 
 PRESETS = (
-    Preset("depth", "light", 2, "light_depth.flags", (445.2, 136.9)),
-    Preset("optical_flow", "light", 2, "light_optical_flow.flags", (7.923, 24.87)),
-    Preset("scene_flow", "light", 2, "light_scene_flow.flags", (15.40, 38.46), caution=2.5),
-    Preset("depth", "paper", 1, "wired_depth.flags", (519.5, 208.1)),
-    Preset("optical_flow", "paper", 1, "wired_wide_optical_flow.flags", (10.40, 38.36)),
-    Preset("scene_flow", "paper", 1, "wired_wide_scene_flow.flags", (19.96, 54.12)),
+    Preset(
+        "depth",
+        "light",
+        2,
+        "light_depth.flags",
+        (445.2, 136.9),
+        keras_sha256="5e00a0d7e4c72106a8d7c66e191f4dcd628e29309f21ef01898e03878c33d65e",
+        graph_sha256="939ec2361d8c04c7eb7f6f5bd8f9702828cbfa8516e5afa818fbb87aeadf4405",
+    ),
+    Preset(
+        "optical_flow",
+        "light",
+        2,
+        "light_optical_flow.flags",
+        (7.923, 24.87),
+        keras_sha256="6615d267f79d5c9b8fc377b1f4b3c2d02b78ba06ee536131aa7243f714fcfdf7",
+        graph_sha256="d2f52e6c662bef92e06f1ba98d0e212ecaf39585a5466364510328a1e439ac77",
+    ),
+    Preset(
+        "scene_flow",
+        "light",
+        2,
+        "light_scene_flow.flags",
+        (15.40, 38.46),
+        keras_sha256="b55a272ef8cd507a25f42912c06474b1817d24053dc9a68ef65dc39661a14fac",
+        graph_sha256="812540283445994a6b8799678232fe665547fa2bdb475b4eddf16bbd335d8a44",
+        caution=2.5,
+    ),
+    Preset(
+        "depth",
+        "paper",
+        1,
+        "wired_depth.flags",
+        (519.5, 208.1),
+        keras_sha256="383555ac77d48a9c92037afb5c308a3f7c30e102beac8300d1d739a9b3929b72",
+    ),
+    Preset(
+        "optical_flow",
+        "paper",
+        1,
+        "wired_wide_optical_flow.flags",
+        (10.40, 38.36),
+        keras_sha256="1e297798b22320b4872c349dc6bafd0ef4423abdc52512c608f15770bcc730f0",
+    ),
+    Preset(
+        "scene_flow",
+        "paper",
+        1,
+        "wired_wide_scene_flow.flags",
+        (19.96, 54.12),
+        keras_sha256="253f8952cae701c3b0d8da17c98efb75c66396bef211c9cc8fd5a3954e9ab548",
+    ),
 )
 
 

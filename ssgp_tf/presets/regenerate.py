@@ -1,14 +1,17 @@
 """Calibrate and name newly trained `.keras` files, and make the light presets' ONNX graphs from them.
 
 python -m ssgp_tf.presets.regenerate [TASK ...]
+
+Raise the version in the table first. Files that bear their version's name already are left alone.
 """
 
+import hashlib
 import math
 import sys
 from typing import TYPE_CHECKING
 
-from ssgp_tf import console
-from ssgp_tf.presets import PRESETS
+from ssgp_tf import atomic, console
+from ssgp_tf.presets import PRESETS, Preset
 
 if TYPE_CHECKING:
     import keras
@@ -20,22 +23,30 @@ def scale_stated_error(model: "keras.Model", factor: float) -> None:
     bias.assign(bias - math.log(factor))
 
 
+def named(model: "keras.Model", preset: Preset) -> "keras.Model":
+    """Only newly trained weights are calibrated. Those that bear any preset's name have been already."""
+    from ssgp_tf.models.inputs import as_preset, identity_of
+
+    if preset.caution != 1 and not identity_of(model).preset:
+        scale_stated_error(model, preset.caution)
+    return as_preset(model, preset.name)
+
+
 def main() -> None:
-    from ssgp_tf.export.onnx_model import export_onnx
-    from ssgp_tf.models.inputs import identity_of, with_preset
+    from ssgp_tf.export.onnx_model import network_graph
+    from ssgp_tf.models.inputs import identity_of
     from ssgp_tf.models.store import load_model, save_model
 
-    for preset in PRESETS:
-        if sys.argv[1:] and preset.task not in sys.argv[1:]:
-            continue
+    for preset in (preset for preset in PRESETS if preset.task in (sys.argv[1:] or [preset.task])):
         model = load_model(preset.keras_file)
-        if identity_of(model).preset != preset.name:
-            if preset.caution != 1:
-                scale_stated_error(model, preset.caution)
-            model = with_preset(model, preset.name)
-            save_model(model, preset.keras_file)
+        if identity_of(model).preset == preset.name:
+            continue
+        model = named(model, preset)
         if preset.graph_file:
-            print(export_onnx(model, preset.graph_file))
+            atomic.write_bytes(preset.graph_file, network_graph(model).SerializeToString())
+        save_model(model, preset.keras_file)  # last, since its name marks the work as done
+        for path in filter(None, (preset.keras_file, preset.graph_file)):
+            print(f"{preset.name}: {path.name} has the SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,8 @@ class Stereo(NamedTuple):
         return self.camera.fx * self.baseline
 
     def describe(self) -> str:
-        return f"{self.camera.describe()}; baseline {self.baseline:.6g}{f', disparity offset {self.offset:.6g}' * bool(self.offset)}"
+        offset = f", disparity offset {self.offset:.6g}" if self.offset else ""
+        return f"{self.camera.describe()}; baseline {self.baseline:.6g}{offset}"
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,7 @@ def stereo_of(moment: Moment, shape: tuple[int, ...], inputs: Inputs, warnings: 
     view, name = moment.rig.as_rectified().view(shape), moment.rig.intrinsics or "the calibration"
     if not (baseline := inputs.baseline or view.baseline):
         return None
+    warnings += filter(None, [view.doubt])
     if view.baseline and abs(baseline / view.baseline - 1) > _SAME_BASELINE:
         warnings.append(
             f"{name}: has a baseline of {view.baseline:.6g}, and --baseline={baseline:g} is used in its place"
@@ -177,6 +179,8 @@ def _matched(
     except InputError as error:
         raise InputError(f"{moment.files['image']}: {error}") from None
     if not mask.any():
-        raise InputError(f"{moment.files['image']}: no valid point: nothing matches {partner}")
+        is_same = any(np.array_equal(frames[0], other) for other in frames[1:])
+        cause = ", since it is the same picture and so shows no depth" * is_same
+        raise InputError(f"{moment.files['image']}: no valid point: nothing matches {partner}{cause}")
     points = replace(flow, values=values, mask=mask) if flow else Points(values, mask).noting(kind="frames")
     return points.noting(calibration=stereo.describe()) if stereo else points

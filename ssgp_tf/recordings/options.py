@@ -129,10 +129,17 @@ class Inputs:
     @classmethod
     def of(cls, parsed: Any) -> "Inputs":
         """From anything that has the flags as attributes."""
-        values = {f.name: getattr(parsed, f.name, f.default) for f in fields(cls)}
-        return cls(**values | {"calib": tuple(values["calib"] or ())})
+        values: dict[str, Any] = {f.name: getattr(parsed, f.name, f.default) for f in fields(cls)}
+        values["calib"] = tuple(values["calib"] or ())
+        return cls(**values)
 
     @property
     def sources(self) -> dict[str, Path]:
         """The flags that name a file for each frame, by role."""
         return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
+
+    @property
+    def calibration_files(self) -> list[Path]:
+        """What the flags on calibration and poses name, without any #KEY. Some may be numbers or topics."""
+        texts = (self.intrinsics, self.extrinsics, self.depth_intrinsics, self.poses)
+        return [*(Path(text.partition("#")[0]) for text in texts if text), *self.calib]

@@ -45,7 +45,7 @@ def depth_to_cloud(
     """The points of a depth map, [H,W] or [H,W,1], row by row, with their normals.
 
     A pixel is left out where `mask` is false, where its depth is not positive and finite, or where the lens's formula
-    does not reach. The points are in the camera's frame (x right, y down, z forward), unless `pose` maps that elsewhere.
+    does not reach. The points are in the camera's frame (x right, y down, z forward), unless `pose` moves them.
     """
     if np.ndim(depth) not in (2, 3) or np.shape(depth)[2:] not in ((), (1,)):
         raise InputError(f"depth: expected [H,W] or [H,W,1]; received shape {np.shape(depth)}")
@@ -133,7 +133,7 @@ class VoxelMap:
         keys, sums = self._parts[0]
         place, normals, colours, confidence = np.split(sums[:, 1:] / sums[:, :1], [3, 6, 9], axis=1)
         cells = (keys[:, None] >> _BITS * np.arange(2, -1, -1)) % 2**_BITS + self._origin
-        normals = np.where(normals.any(1, keepdims=True), normals, np.float32([0, 0, -1]))
+        normals = np.where(normals.any(1, keepdims=True), normals, np.array([0, 0, -1], np.float32))
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         sure = confidence[:, 0] if self._has_confidence else None
         return Cloud((cells + place) * self.voxel, normals, np.rint(colours).astype(np.uint8), sure)

@@ -11,6 +11,8 @@ from ssgp_tf.sensors.scan import Scan
 
 _TRACKED_POINTS, _FEWEST_INLIERS = 600, 12
 _MOST_ROUND_TRIP_PX, _INLIER_PX = 1.0, 2.0
+_SURE_SHARE = 0.75
+_MOST_SLIP, _SLIP_IN_DEPTH = 0.1, 0.003  # between the two methods: of the step, and of the typical depth
 _FEWEST_SCAN_POINTS = 2000
 _VOXELS_IN_RANGE = 100
 _LEAST_OVERLAP = 0.5  # the share of a scan that must lie on the one before it
@@ -19,6 +21,11 @@ _LEAST_OVERLAP = 0.5  # the share of a scan that must lie on the one before it
 class _Seen(NamedTuple):
     grey: np.ndarray
     depth: np.ndarray  # [H,W], and 0 where nothing is measured
+
+
+class _Tracked(NamedTuple):
+    pose: np.ndarray  # maps the last camera's frame into this one's
+    is_sure: bool  # whether most of the tracked points, and many, agree with it
 
 
 class Odometry:
@@ -34,20 +41,26 @@ class Odometry:
     def register(
         self, image: np.ndarray, depth: np.ndarray, camera: Camera, scan: Scan | None = None, time: float | None = None
     ) -> tuple[np.ndarray, bool]:
-        """The pose from this camera to the world, and whether it was found; if not, the last motion is taken to go on."""
+        """The pose from this camera to the world, and whether it was found; if not, the last motion goes on."""
         last, self._last = self._last, _Seen(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), depth)
         seen = _tracked_motion(last, self._last.grey, camera) if last and last.grey.shape == image.shape[:2] else None
-        self._step, is_found = (self._step, last is None) if seen is None else (np.linalg.inv(seen), True)
+        self._step, is_found = (self._step, last is None) if seen is None else (np.linalg.inv(seen.pose), True)
+        step, guess = self._step, self._pose @ self._step
         if scan and len(scan.xyz) >= _FEWEST_SCAN_POINTS:
             period = None if time is None or self._time is None else time - self._time
-            is_found = self._align(in_camera(scan, self._step, period), is_first=last is None)
+            is_found = self._align(xyz := in_camera(scan, step, period), is_first=last is None)
+            if seen and seen.is_sure and _differs(self._step, step, float(np.median(depth[depth > 0]))):
+                # Between plain walls, a scan fits best where the last one lay, and ICP falls behind.
+                self._icp, self._pose, self._step = None, guess, np.eye(4)
+                self._align(xyz, is_first=True)
+                self._step, is_found = step, True
         else:
-            self._pose = self._pose @ self._step
+            self._pose = guess
         self._time = time
         return self._pose, is_found
 
     def _align(self, xyz: np.ndarray, is_first: bool) -> bool:
-        """KISS-ICP starts from the images' guess; on its own, it takes the first pair of a fast drive for standing still."""
+        """KISS-ICP starts from the images' guess. Alone, it takes the start of a fast drive for standing still."""
         from scipy.spatial import KDTree
 
         self._icp = self._icp or _kiss_icp(float(np.quantile(np.linalg.norm(xyz, axis=1), 0.95)))
@@ -59,6 +72,11 @@ class Odometry:
             return is_first
         gaps = KDTree(earlier).query(poses.moved(thinned, self._pose))[0]
         return bool((gaps < 1.5 * self._icp.config.mapping.voxel_size).mean() > _LEAST_OVERLAP)
+
+
+def _differs(step: np.ndarray, other: np.ndarray, typical_depth: float) -> bool:
+    apart = np.linalg.norm(step[:3, 3] - other[:3, 3])
+    return bool(apart > max(_MOST_SLIP * np.linalg.norm(other[:3, 3]), _SLIP_IN_DEPTH * typical_depth))
 
 
 def _kiss_icp(usual_range: float) -> Any:
@@ -82,8 +100,8 @@ def in_camera(scan: Scan, step: np.ndarray, period: float | None) -> np.ndarray:
     return xyz + scan.times[:, None] / period * (np.cross(turn, xyz) + step[:3, 3])
 
 
-def _tracked_motion(last: _Seen, grey: np.ndarray, camera: Camera) -> np.ndarray | None:
-    """The pose that maps the last camera's frame into this one's, from measured points that lie on corners."""
+def _tracked_motion(last: _Seen, grey: np.ndarray, camera: Camera) -> _Tracked | None:
+    """From measured points that lie on corners."""
     measured = (last.depth > 0).astype(np.uint8)
     cornerness = cv2.cornerMinEigenVal(last.grey, 7) * measured
     cell = max(round((grey.size / _TRACKED_POINTS) ** 0.5), 1)
@@ -93,8 +111,12 @@ def _tracked_motion(last: _Seen, grey: np.ndarray, camera: Camera) -> np.ndarray
         return None
     end, found, _ = cv2.calcOpticalFlowPyrLK(last.grey, grey, start, start.copy(), maxLevel=5)
     back, found_back, _ = cv2.calcOpticalFlowPyrLK(grey, last.grey, end, end.copy(), maxLevel=5)
-    kept = (found & found_back).ravel().astype(bool) & (np.linalg.norm(back - start, axis=1) < _MOST_ROUND_TRIP_PX)
-    return pose_from_matches(camera.rays(start[kept].astype(float)) * last.depth[best][kept, None], end[kept], camera)
+    kept = np.logical_and(found, found_back).ravel() & (np.linalg.norm(back - start, axis=1) < _MOST_ROUND_TRIP_PX)
+    xyz = camera.rays(start[kept].astype(float)) * last.depth[best][kept, None]
+    if (pose := pose_from_matches(xyz, end[kept], camera)) is None:
+        return None
+    agrees = np.linalg.norm(camera.project(poses.moved(xyz, pose)) - end[kept], axis=1) < _INLIER_PX
+    return _Tracked(pose, bool(agrees.sum() >= 3 * _FEWEST_INLIERS and agrees.mean() > _SURE_SHARE))
 
 
 def pose_from_matches(

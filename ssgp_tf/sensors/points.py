@@ -167,6 +167,11 @@ def on_finer_grid(points: Points, shape: tuple[int, ...]) -> Points:
     )
     values, mask = np.zeros((*shape[:2], points.values.shape[2]), np.float32), np.zeros(shape[:2], bool)
     values[np.ix_(rows, columns)], mask[np.ix_(rows, columns)] = points.values, points.mask
-    return replace(points, values=values, mask=mask).noting(
-        grid=f"the {len(columns)}x{len(rows)} map placed point by point"
+    size = f"{len(columns)}x{len(rows)}"
+    placed = replace(points, values=values, mask=mask).noting(grid=f"the {size} map placed point by point")
+    if abs(len(columns) * shape[0] / shape[1] - len(rows)) < 1 + len(rows) / len(columns):  # beyond any rounding
+        return placed
+    return placed.doubting(
+        f"its {size} pixels are not quite in the image's proportions; if it comes from a depth camera that is not "
+        "aligned to the colour one, give --depth_intrinsics, --intrinsics and --extrinsics"
     )

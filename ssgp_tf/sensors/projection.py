@@ -45,3 +45,20 @@ def unproject(depth: np.ndarray, camera: Camera) -> tuple[np.ndarray, tuple[np.n
     xyz = camera.rays(np.column_stack([columns, rows]).astype(float)) * depth[rows, columns, None]
     kept = np.isfinite(xyz[:, 0])
     return xyz[kept], (rows[kept], columns[kept])
+
+
+def measured_points(points: Points, camera: Camera) -> np.ndarray:
+    """A sparse map's points [N,3] in the camera's frame. Those of a cloud keep their place within their pixel."""
+    if not points.scan:
+        return unproject(np.where(points.mask, points.values[..., 0], 0), camera)[0]
+    xyz = poses.moved(points.scan.xyz.astype(float), points.scan.to_camera)
+    inside, x, y = in_view(xyz, camera, points.mask.shape)
+    return xyz[inside][points.mask[y, x] & np.isclose(points.values[y, x, 0], xyz[inside, 2], rtol=1e-4)]
+
+
+def in_view(xyz: np.ndarray, camera: Camera, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which of the points [N,3] fall into an image of `shape`, and the columns and rows of those."""
+    pixels = np.floor(camera.project(xyz) + 0.5)
+    inside = (pixels[:, 0] >= 0) & (pixels[:, 0] < shape[1]) & (pixels[:, 1] >= 0) & (pixels[:, 1] < shape[0])
+    x, y = pixels[inside].astype(int).T
+    return inside, x, y

@@ -67,12 +67,9 @@ def _clips(source: Source) -> list[kitti.Clip]:
 
 
 def _files_of(clip: kitti.Clip) -> list[Path]:
-    inputs, bag = clip.inputs, clip.inputs.bag
-    named = [Path(text.partition("#")[0]) for text in (inputs.intrinsics, inputs.extrinsics, inputs.poses) if text]
-    named += [
-        *inputs.calib,
-        *([bag] if bag else (x for moment in clip.recording.outline for x in moment.files.values())),
-    ]
+    bag = clip.inputs.bag
+    frames = [bag] if bag else [path for moment in clip.recording.outline for path in moment.files.values()]
+    named = [*clip.inputs.calibration_files, *frames]
     return [file for path in named for file in (path.glob("*") if path.is_dir() else [path]) if file.is_file()]
 
 
@@ -157,7 +154,7 @@ class _Planner:
         index, station = stretch[place]
         for variant in range(_HOLE_VARIANTS if split == "train" else 1):
             lender = stretch[(place + (variant + 1) * max(len(stretch) // (_HOLE_VARIANTS + 1), 1)) % len(stretch)][0]
-            files = (spool_file(self._spool, x) for x in (index, lender))
+            files = spool_file(self._spool, index), spool_file(self._spool, lender)
             yield self._entry(
                 f"{station.name}_{variant}",
                 split,

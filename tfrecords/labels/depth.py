@@ -8,13 +8,15 @@ import cv2
 import numpy as np
 
 from ssgp_tf import Interpolator, matching
+from ssgp_tf.inference.cleaning import expected_error
 from ssgp_tf.matching.stereo import match_stereo
 from ssgp_tf.recordings.frames import Stereo
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.odometry import pose_from_matches
 from ssgp_tf.sensors.points import rasterize
-from ssgp_tf.sensors.projection import project_points
+from ssgp_tf.sensors.projection import in_view, project_points
+from ssgp_tf.sensors.registration import Surface
 from ssgp_tf.tasks import get_task
 from tfrecords.labels.merging import Window
 from tfrecords.sample import Field, Sample, rounded
@@ -73,12 +75,13 @@ def label(
     motion: Motion | None = None,
 ) -> Labels:
     """`beside` maps the window's middle camera into the one that is labelled, whose image and scan are given."""
-    own, dense = window.spooled(), preset("depth")(image, sparse)[..., 0]
-    clouds = [poses.moved(window.points(index), beside) for index in range(len(window.frames))]
+    own, result = window.spooled(), preset("depth").predict(image, sparse)
+    dense = result.dense[..., 0]
+    surface = Surface(dense, expected_error(result, sparse[sparse > 0]), camera)
+    clouds = [surface.settled(poses.moved(window.points(index), beside)) for index in range(len(window.frames))]
     xyz, is_own = np.concatenate(clouds), np.repeat(np.arange(len(clouds)) == window.middle, list(map(len, clouds)))
-    pixels = np.floor(camera.project(xyz) + 0.5)
-    inside = ((pixels >= 0) & (pixels < dense.shape[::-1])).all(1)
-    xyz, is_own, (x, y) = xyz[inside], is_own[inside], pixels[inside].astype(int).T
+    inside, x, y = in_view(xyz, camera, dense.shape)
+    xyz, is_own = xyz[inside], is_own[inside]
     z = xyz[:, 2]
     tests = {
         MOVING: z < (1 - _MARGIN) * cv2.erode(dense, _AROUND)[y, x],
@@ -134,4 +137,6 @@ def _disparities(left: np.ndarray, right: np.ndarray, from_right: bool) -> np.nd
     """Mirrored, the right view is a left one."""
     if not from_right:
         return match_stereo(left, right, careful=True)
-    return match_stereo(*(np.ascontiguousarray(view[:, ::-1]) for view in (right, left)), careful=True)[:, ::-1]
+    return match_stereo(np.ascontiguousarray(right[:, ::-1]), np.ascontiguousarray(left[:, ::-1]), careful=True)[
+        :, ::-1
+    ]

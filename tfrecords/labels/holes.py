@@ -22,7 +22,7 @@ def hole_sample(file: Path, lender: Path, seed: tuple[int, ...]) -> Sample:
     )
     for _ in range(_TRIES):
         moved = np.roll(
-            np.flip(holes, [axis for axis in (0, 1) if rng.random() < 0.5]), rng.integers(holes.shape), (0, 1)
+            np.flip(holes, tuple(axis for axis in (0, 1) if rng.random() < 0.5)), rng.integers(holes.shape), (0, 1)
         )
         if 0 < (moved & measured).sum() < _MOST_LOST * measured.sum():
             mask, depth = measured & ~moved, own.depth[..., None]

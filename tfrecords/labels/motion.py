@@ -15,7 +15,7 @@ _STEPS_A_PIXEL = 64
 
 
 def motion_sample(window: Window, with_disparities: bool, matcher: str, plain: bool) -> Sample:
-    """The input is the built-in `matcher`'s; or if `plain`, that of bare PatchMatch and SGBM, as other tools give it."""
+    """The input is the built-in `matcher`'s; or if `plain`, that of bare PatchMatch and SGBM, as from other tools."""
     own, later = window.spooled(), window.spooled(window.middle + 1)
     assert own.scan
     camera, matches = own.scan.camera, matching.match_frames(own.image, later.image, matcher=matcher)
@@ -33,7 +33,7 @@ def motion_sample(window: Window, with_disparities: bool, matcher: str, plain: b
         sparse = _with_disparities(sparse, window, matcher, plain)
     truth = np.full((*dense.shape, sum(x.shape[1] for x in values)), np.nan, np.float32)
     truth[rows, columns] = rounded(np.hstack(values), _STEPS_A_PIXEL)
-    valid = np.isfinite(truth).all(-1) & (truth[..., 2:] > 0).all(-1)
+    valid = np.asarray(np.isfinite(truth).all(-1) & (truth[..., 2:] > 0).all(-1))
     return Sample(own.image, sparse, (np.where(valid[..., None], truth, 0), valid), left_out=dict(labels.left_out))
 
 

@@ -55,7 +55,7 @@ def messages_in(path: Path) -> Iterator[Message]:
             yield from _database_rows(path)
 
 
-def _ros_1_records(file: IO[bytes], topics: dict) -> Iterator[Message]:
+def _ros_1_records(file: IO[bytes], topics: dict[bytes, tuple[str, str]]) -> Iterator[Message]:
     while len(size := file.read(4)) == 4:
         header = _fields(_take(file, int.from_bytes(size, "little")))
         length = int.from_bytes(_take(file, 4), "little")
@@ -96,7 +96,8 @@ def _mcap_records(file: IO[bytes], known: dict) -> Iterator[Message]:
             number, schema = body.read(2), body.read(2)
             known["channel", number] = _sized(body).decode(), known.get(("schema", schema), "")
         elif kind == 0x05:
-            yield *known["channel", body.read(22)[:2]], body.read()
+            topic, schema_name = known["channel", body.read(22)[:2]]
+            yield topic, schema_name, body.read()
 
 
 def _database_rows(path: Path) -> Iterator[Message]:

@@ -50,6 +50,9 @@ class Rig:
         if view.shape:
             name = self.intrinsics or ", ".join(map(str, self.kitti)) or "the recording's camera"
             check_same_size(name, view.shape, "the image", shape)
+        elif not (view.doubt or (0 <= view.camera.cx < shape[1] and 0 <= view.camera.cy < shape[0])):
+            doubt = f"its principal point lies outside the {shape[1]}x{shape[0]} image; it may be for another size"
+            return replace(view, doubt=f"{self.intrinsics or 'the calibration'}: {doubt}")
         return view
 
     def depth_view(self) -> View | None:
@@ -96,7 +99,8 @@ class Rig:
         if self.has_camera:
             raise InputError(
                 f"{cloud}: {'another camera' if self.depth_intrinsics else 'a 3-D cloud'} needs the pose that maps it "
-                f"into the camera; give --extrinsics, or --extrinsics={document.IDENTITY} if it is in the camera's frame"
+                f"into the camera; give --extrinsics, or --extrinsics={document.IDENTITY} if it is in the camera's "
+                "frame"
             )
         raise InputError(
             f"{cloud}: a 3-D cloud needs calibration; give --intrinsics and --extrinsics, or KITTI's --calib"

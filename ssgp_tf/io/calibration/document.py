@@ -69,7 +69,8 @@ class Document(NamedTuple):
     def only(self, found: dict[Keys, Any], what: str) -> Any:
         """The one thing in `found`, which is by keys; of several, the user must choose."""
         if len(found) > 1:
-            names = ["/".join(keys) for keys in found]
+            parents = {keys[:-1] for keys in found}
+            names = ["/".join(keys[:-1] if len(parents) == len(found) and all(parents) else keys) for keys in found]
             raise InputError(
                 f"{self.name}: holds {len(found)} {what}: {shortened(names)}; choose one, as in FILE#{names[0]}"
             )

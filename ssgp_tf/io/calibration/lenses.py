@@ -46,8 +46,9 @@ def find(block: Block, matrix: np.ndarray, inline: np.ndarray, lens: str | None)
     if coefficients is None:
         if stated or unknown:
             raise InputError(
-                f"{name}: names the lens model {next(iter(unknown or models))}, but has no distortion coefficients that "
-                "can be read; list them as `distortion_coefficients`, or add --rectified if the image is undistorted"
+                f"{name}: names the lens model {next(iter(unknown or models))}, but has no distortion coefficients "
+                "that can be read; list them as `distortion_coefficients`, or add --rectified if the image is "
+                "undistorted"
             )
         coefficients = np.zeros(0)
     if unknown and not (lens or stated) and coefficients.any():
@@ -126,7 +127,7 @@ def _names(block: Block, lens: str | None) -> tuple[str, ...]:
 
 
 def _check_modified(name: str, matrix: np.ndarray, coefficients: np.ndarray) -> None:
-    """librealsense takes the tangential terms after the radial ones. On its cameras, that hardly differs from OpenCV."""
+    """librealsense takes the tangential terms after the radial ones. On its cameras, that hardly matters."""
     k1, k2, p1, p2, k3 = np.pad(coefficients, (0, 5))[:5]
     square = np.linspace(0, (matrix[0, 2] / matrix[0, 0]) ** 2 + (matrix[1, 2] / matrix[1, 1]) ** 2)
     radial = 1 + square * (k1 + square * (k2 + square * k3))

@@ -55,8 +55,8 @@ def _by_order(doc: Document, entry: Entry, readings: dict[str, np.ndarray], hint
     order = hints.matrix_order or ("columns" if is_open3d else None if in_doubt and not entry.has_rows else "rows")
     if not order:
         raise InputError(
-            f"{doc.name}: `{entry.keys[-1]}` is a flat list that may run by rows or by columns; add --matrix_order=rows, "
-            "or --matrix_order=columns (librealsense, Open3D, ARKit)"
+            f"{doc.name}: `{entry.keys[-1]}` is a flat list that may run by rows or by columns; "
+            "add --matrix_order=rows, or --matrix_order=columns (librealsense, Open3D, ARKit)"
         )
     return readings[order]
 

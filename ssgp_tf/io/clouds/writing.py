@@ -14,7 +14,7 @@ _PLY_TYPES = {"f4": "float", "f8": "double", "u1": "uchar"}
 
 
 def write_cloud(path: str | Path, cloud: Cloud) -> None:
-    """Write a `.ply` or `.pcd` file by one rename. Coordinates are float32, or float64 where they are as large as UTM's."""
+    """Write a `.ply` or `.pcd` file by one rename. Coordinates are float32, or float64 if as large as UTM's."""
     path = Path(path)
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: a cloud is written as {' or '.join(SUFFIXES)}")

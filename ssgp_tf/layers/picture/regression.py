@@ -78,7 +78,7 @@ class _Cells:
     def __init__(self, places: tf.Tensor, controls: tf.Tensor) -> None:
         self.relative, *embeddings, gains, self._bases = tf.split(controls, [1, _EMBEDDING, _EMBEDDING, 2, _BASES], -1)
         self._places = places
-        self.amplitudes = tf.split(np.float32(_AMPLITUDES) * tf.exp(2 * tf.tanh(0.5 * gains)), 2, -1)
+        self.amplitudes = tf.split(np.array(_AMPLITUDES, np.float32) * tf.exp(2 * tf.tanh(0.5 * gains)), 2, -1)
         self.embeddings = [
             tf.concat([embedding, near * places, alike * self.relative], -1)
             for embedding, near, alike in zip(embeddings, _POSITION_RATES, _DEPTH_RATES, strict=True)

@@ -1,0 +1,133 @@
+"""The figures on recordings: --clean, --history, `ssgp check` and adapting to a rig."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from benchmarks import drive, samples
+from benchmarks.accuracy import data_folder, fill, print_heading, print_row, score, spelled
+from ssgp_tf import Camera, History, Interpolator, baselines
+from ssgp_tf.inference.cleaning import trusted_pixels
+from ssgp_tf.inference.history import EarlierPoints
+from ssgp_tf.matching.warping import grey
+from ssgp_tf.recordings.moments import Recording
+from ssgp_tf.recordings.tracking import Tracker
+from ssgp_tf.scores import Scores
+from ssgp_tf.sensors.holdout import HiddenErrors, hold_out
+from ssgp_tf.sensors.scan_lines import line_numbers
+from ssgp_tf.tasks import get_task
+
+_DEPTH = get_task("depth")
+_WRONG_SHARE, _JUMP_METRES = 0.1, 0.1
+_ADAPTATIONS = {
+    "stereo, depth": ("depth", [], ["KITTI, LiDAR", "drive, 64 lines"]),
+    "one camera, depth": ("depth", ["--one_camera"], ["KITTI, LiDAR", "drive, 64 lines"]),
+    "stereo, optical flow": ("optical_flow", [], ["KITTI, CPM"]),
+    "stereo, scene flow": ("scene_flow", [], ["KITTI, CPM and SGBM"]),
+}
+
+
+def cleaning() -> None:
+    model, data = Interpolator.from_preset("depth"), data_folder()
+    print_heading("input", "pixels with truth kept", "over 10 % wrong, before", "after")
+    for row in ("drive, 64 lines", "drive, 16 lines", "NYU, 500 random points", "rooms, a quarter lost in holes"):
+        counts = np.zeros(4)
+        for case in samples.ROWS["depth"][row](data):
+            assert case.points
+            result, (truth, valid) = model.predict(case.image, *case.points), case.truth
+            kept = valid & trusted_pixels(result, *case.points)
+            wrong = (np.abs(result.dense - truth) > _WRONG_SHARE * truth)[..., 0]
+            counts += [x.sum() for x in (valid, kept, wrong & valid, wrong & kept)]
+        print_row(row, *(f"{100 * counts[a] / counts[b]:.2f} %" for a, b in ((1, 0), (2, 0), (3, 1))))
+
+
+def history() -> None:
+    model = Interpolator.from_preset("depth")
+    print_heading("drive 0001", "one scan", "with four earlier scans")
+    for every in (1, 4):
+        tracker, earlier = Tracker(Recording(list, 0, [])), EarlierPoints(4)
+        alone, together = Scores(_DEPTH), Scores(_DEPTH)
+        for index, (frame, truth) in enumerate(drive.frames(data_folder(), every)):
+            points, pose = (frame.points.values, frame.points.mask), tracker.track(frame).pose
+            assert pose is not None
+            result = earlier.fill(model.predict, frame.image, frame.points, frame.camera(), pose)[0]
+            if index >= 4:
+                alone.add(model(frame.image, *points), *truth)
+                together.add(result.dense, *truth)
+        print_row(
+            f"{64 // every} lines", *(spelled([x.result()[key] for key in ("rmse", "mae")]) for x in (alone, together))
+        )
+    shares = np.mean([_jumps_in_a_still_camera(model, case) for case in samples.nyu(data_folder())], axis=0)
+    print_row("a still camera: pixels that jump by over 10 cm", *(f"{100 * share:.1f} %" for share in shares))
+
+
+def _jumps_in_a_still_camera(model: Interpolator, case: samples.Case) -> list[float]:
+    """Each frame measures a random 80 % of 150 corners, with 1 % of noise."""
+    (truth, valid), rng = case.truth, np.random.default_rng(0)
+    x, y = (
+        cv2.goodFeaturesToTrack(grey(case.image), 150, 0.01, 10, mask=valid.view(np.uint8)).reshape(-1, 2).astype(int).T
+    )
+    tracked, maps = History(model, Camera(520, 520, valid.shape[1] / 2, valid.shape[0] / 2)), []
+    for _ in range(14):
+        seen, sparse = rng.permutation(len(x))[: round(0.8 * len(x))], np.zeros_like(truth)
+        sparse[y[seen], x[seen]] = truth[y[seen], x[seen]] * rng.normal(1, 0.01, (len(seen), 1))
+        maps.append([model(case.image, sparse), tracked.predict(case.image, sparse, pose=np.eye(4)).dense])
+    return list((np.abs(np.diff(maps[4:], axis=0)) > _JUMP_METRES).mean((0, 2, 3, 4)))
+
+
+def check() -> None:
+    """Whether the hidden points of `ssgp check` rank methods as KITTI's truth does."""
+    light = Interpolator.from_preset("depth")
+    methods: dict[str, Callable[..., np.ndarray]] = {
+        "light preset": light,
+        "light preset, without the image": lambda image, *points: light(np.full_like(image, 128), *points),
+        "paper preset": Interpolator.from_preset("depth", "paper"),
+        **{name: lambda _, *points, run=run: run(*points) for name, run in baselines.BASELINES.items()},
+    }
+    frames = list(drive.frames(data_folder(), which=drive.SCORED))
+    print_heading("method", "at hidden points", "against KITTI's truth")
+    for name, method in methods.items():
+        hidden_errors, scores = HiddenErrors(), Scores(_DEPTH)
+        for turn, (frame, truth) in enumerate(frames):
+            values, mask = frame.points.values, frame.points.mask
+            hidden, scored, _ = hold_out(frame.points, line_numbers(frame.points), turn)
+            hidden_errors.add(method(frame.image, values, mask & ~hidden)[scored], values[scored])
+            scores.add(method(frame.image, values, mask), *truth)
+        both = (hidden_errors.result(), scores.result())
+        print_row(name, *(spelled([figures["rmse"], figures["mae"]]) for figures in both))
+
+
+def adapt() -> None:
+    """Trains on drives 0005 and 0009 with the manual's commands, which takes about two hours."""
+    data = data_folder()
+    print_heading("recording", "scored on", "preset", "adapted")
+    for title, (task, flags, rows) in _ADAPTATIONS.items():
+        with tempfile.TemporaryDirectory() as name:
+            day, records, run = (Path(name, part) for part in ("day", "records", "run"))
+            day.mkdir()
+            for path in (data / drive.DAY).absolute().iterdir():
+                if "drive_0001" not in path.name:
+                    (day / path.name).symlink_to(path)
+            _run(
+                "tfrecords.build",
+                "--dataset=recording",
+                f"--task={task}",
+                f"--root={day}",
+                f"--output={records}",
+                *flags,
+            )
+            _run("trainers.finetune", "--flagfile=adapt.flags", f"--records={records}", f"--run_dir={run}")
+            models = Interpolator.from_preset(task), Interpolator.from_file(run)
+            for row in rows:
+                cases = list(samples.ROWS[task][row](data))
+                print_row(title, row, *(spelled(score(get_task(task), cases, partial(fill, x))) for x in models))
+
+
+def _run(module: str, *flags: str) -> None:
+    subprocess.run([sys.executable, "-m", module, *flags], check=True, stdout=sys.stderr)
