@@ -14,7 +14,7 @@ def run(command: Callable[[], int | None]) -> NoReturn:
     """Run a command and exit with its status."""
     _silence_native_logs()
     try:
-        status = command()
+        status = command() or 0
     except InputError as error:
         report(error)
         status = 1

@@ -12,6 +12,7 @@ import tensorflow as tf
 from PIL import Image
 
 import ssgp_tf
+import tfrecords
 from ssgp_tf import io
 from ssgp_tf.export.onnx_model import export_onnx
 from ssgp_tf.export.signatures import signatures
@@ -27,7 +28,10 @@ BLOCKS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BLOCKS)
-def test_example(name, tmp_path, monkeypatch, tiny_depth_model):
+def test_example(name, tmp_path, monkeypatch, tiny_depth_model, depth_records):
+    if "rclpy" in BLOCKS[name]:
+        compile(BLOCKS[name], name, "exec")
+        pytest.skip("this example needs ROS 2, so only its syntax is checked")
     monkeypatch.chdir(tmp_path)
     image, sparse, mask = frame("depth")
     sparse = np.rint(sparse * 4) / 4
@@ -39,12 +43,20 @@ def test_example(name, tmp_path, monkeypatch, tiny_depth_model):
     np.savetxt("pose.txt", np.eye(4))
     (tmp_path / "runs/kitti_depth").mkdir(parents=True)
     model = keras.models.load_model(shutil.copy(tiny_depth_model, "runs/kitti_depth/model.keras"))
+    shutil.copytree(depth_records, "records/kitti_depth")
+    io.write_cloud("map.ply", ssgp_tf.depth_to_cloud(sparse, ssgp_tf.Camera(50, 50, 26, 18)))
     if ".onnx" in BLOCKS[name]:
         export_onnx(model, tmp_path / "depth.onnx")
 
     scope = {}
     exec(BLOCKS[name], scope)
 
+    if "history" in scope:
+        assert np.isfinite(scope["history"].history["loss"]).all()
+        return
+    if "figure" in scope:
+        assert np.std(Image.open("map.png")) > 0
+        return
     if "body" in scope:
         sent = json.loads(scope["body"])
         inputs = sent["inputs"] | {"image_bytes": [base64.b64decode(x["b64"]) for x in sent["inputs"]["image_bytes"]]}
@@ -59,7 +71,10 @@ def test_example(name, tmp_path, monkeypatch, tiny_depth_model):
     elif (dense := scope.get("dense")) is None:
         assert scope["model"].count_params() > 0
         return
-    np.testing.assert_allclose(dense, model(batch(image, sparse, mask))["dense"], atol=1e-3)
+    expected = model(batch(image, sparse, mask))["dense"].numpy()
+    # The Interpolator may compute the image's branch in bfloat16.
+    tolerance = 0.05 if "Interpolator" in BLOCKS[name] else 1e-3
+    np.testing.assert_allclose(np.reshape(dense, expected.shape), expected, atol=tolerance)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -72,6 +87,17 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_the_api_page_has_every_public_name():
-    page = (ROOT / "docs/api.md").read_text()
-    assert [name for module in (ssgp_tf, io, ssgp_tf.layers) for name in module.__all__ if name not in page] == []
+def test_the_manual_has_every_public_name():
+    pages = (ROOT / "docs/api.md").read_text() + (ROOT / "docs/keras.md").read_text()
+    modules = (ssgp_tf, io, ssgp_tf.layers, ssgp_tf.losses, ssgp_tf.metrics, tfrecords)
+    assert [name for module in modules for name in module.__all__ if name not in pages] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("architecture", ["light", "paper"])
+def test_the_groups_to_freeze_cover_each_weight_once(architecture):
+    rows = re.findall(rf"^\| {architecture} \| (.*?) \|", (ROOT / "docs/keras.md").read_text(), re.MULTILINE)
+    prefixes = re.findall(r"`(\w+)`", " ".join(rows))
+    names = [layer.name for layer in ssgp_tf.load_preset("depth", architecture).layers if layer.weights]
+    assert {sum(map(name.startswith, prefixes)) for name in names} == {1}
+    assert all(any(name.startswith(prefix) for name in names) for prefix in prefixes)

@@ -37,6 +37,15 @@ def test_building_again_continues_a_folder_in_its_own_format(tmp_path):
     assert {path: path.stat().st_ino for path in before} == before
 
 
+def test_a_folder_of_the_second_format_is_continued(tmp_path):
+    stored = ROOT / "tests/stored/v2/journalled_records"
+    folder = shutil.copytree(stored, tmp_path / "r")
+    before = {path: path.stat().st_ino for path in folder.glob("*.tfrecord")}
+    records = build("synthetic", folder, task="depth", count=3, height=32, width=32, shard_size=1, val_fraction=0)
+    assert (records.manifest.format_version, len(list(records.frames("train"))), len(before)) == (2, 3, 2)
+    assert {path: path.stat().st_ino for path in before} == before
+
+
 @pytest.mark.parametrize(("file", "key"), [("run/start.keras", "paper"), ("light.keras", "light")])
 def test_models(file, key, stored, expected):
     inputs = batch(expected["image"], expected["sparse"], expected["mask"][..., 0])

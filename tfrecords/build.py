@@ -6,8 +6,8 @@ python -m tfrecords.build --dataset=recording --task=depth --bag=PATH
 
 from collections import Counter
 from dataclasses import fields
-from pathlib import Path
-from typing import Any, PurePosixPath
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 from absl import flags
 

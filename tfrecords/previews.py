@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ssgp_tf import visualize
 from ssgp_tf.io.images import write_image
 from tfrecords.pipeline import Records

@@ -1,4 +1,4 @@
-"""The record format. Versioned and lossless; described in docs/training.md.
+"""The record format. Versioned and lossless; described in docs/records.md.
 
 Encoding needs no TensorFlow, so that conversion workers start fast and stay small.
 """

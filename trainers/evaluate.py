@@ -24,12 +24,17 @@ def define_flags() -> flags.FlagValues:
     values = flags.FlagValues()
     own: dict = {"flag_values": values, "module_name": "Flags"}
     flags.DEFINE_string(
-        "model", locate.PRESET, "A run folder, model file, SavedModel, `preset` or `preset:paper`.", **own
+        "model",
+        locate.PRESET,
+        "The model: a run folder, a model file, a SavedModel, `preset` or `preset:paper`.",
+        **own,
     )
-    flags.DEFINE_string("records", None, "Folder from tfrecords.build.", **own)
-    flags.DEFINE_enum("split", None, SPLITS, "Default: val, or test with --submission.", **own)
-    flags.DEFINE_enum("backend", "auto", BACKENDS, "tensorflow runs a light preset on a GPU.", **own)
-    flags.DEFINE_bool("baselines", True, "Score nearest and linear fill too; about a second a frame.", **own)
+    flags.DEFINE_string("records", None, "The folder that tfrecords.build wrote.", **own)
+    flags.DEFINE_enum("split", None, SPLITS, "Which split to score. Default: val, or test with --submission.", **own)
+    flags.DEFINE_enum("backend", "auto", BACKENDS, "What runs the model. Only tensorflow uses a GPU.", **own)
+    flags.DEFINE_bool(
+        "baselines", True, "Score nearest and linear fill too, which takes about a second a frame.", **own
+    )
     flags.DEFINE_string("json", None, "Write the figures to this file.", **own)
     flags.DEFINE_string("error_maps", None, "Draw each frame's error into this folder.", **own)
     flags.DEFINE_string("submission", None, "Write the results into this folder, in KITTI's layout.", **own)

@@ -35,7 +35,7 @@ class Monitor:
         progress: Progress,
         signals: list[int],
     ) -> None:
-        """`model` is a float32 twin of the one in training, outside the strategy. `signals` fills on SIGTERM."""
+        """`model` is a float32 copy of the one in training, outside the strategy. `signals` fills on SIGTERM."""
         self._settings, self._run, self._records, self._model, self._progress = settings, run, records, model, progress
         self._interpolator = Interpolator(model)
         self._writer = tf.summary.create_file_writer(str(run.path / "logs"))

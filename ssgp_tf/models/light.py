@@ -110,7 +110,7 @@ def decode(encoded: Encoded, levels: list[Level], steer: Steer | None = None) ->
     """The final pass. Returns the value of each pixel, not yet in the task's units, and the last features."""
     planes, final = _fill(levels, "final", thorough=True, noisy=encoded.is_motion, steer=steer)
     cells, positions = levels[0].cells, levels[0].positions
-    features = fuse(final[0], "head", looks=encoded.image_features)
+    features = fuse(final[0], "head", looks=encoded.image_features)  # the stored layer is head_looks
     if not encoded.is_motion:
         features = block(features, p.PlaneDifferences(BLOCK)([planes, cells, positions]), "head_second")
     blending = controls(features, p.BlendPlanes.CONTROLS, "head_blend")

@@ -1,19 +1,32 @@
 """Starting one motion task from the other's weights."""
 
 from functools import partial
+from typing import NamedTuple
 
 import keras
 import numpy as np
 
 from ssgp_tf.identity import Identity
+from ssgp_tf.layers.planes.geometry import COLOURS
 from ssgp_tf.layers.stamp import Stamp
 from ssgp_tf.models.inputs import identity_of, model_inputs
 from ssgp_tf.models.light import build_light_model
 from ssgp_tf.tasks import get_task
 
-_VIEWS = 2  # a compressed difference comes at two scales
-# For the first layer that reads each kind of cue: the plain cues in front, and the groups with one cue a channel.
-_PLANE_CUES, _CELL_CUES = (4, 1 + 5 * _VIEWS), (7, _VIEWS)
+
+class _CueLayout(NamedTuple):
+    """The channels that a layer of layers/planes/cues.py gives: some for any task, then groups of one per value."""
+
+    shared: int
+    groups: int
+
+
+_SCALES = 2  # a compressed difference is given at a fine and at a coarse scale
+# PlaneDifferences: whether the cell has points, and its colour; then the plane's height, and five differences: the
+# misfit, and the slope and the step along each axis.
+_PLANE_CUES = _CueLayout(shared=1 + COLOURS, groups=1 + 5 * _SCALES)
+# CellDifferences: whether the cell has points, their weight, their x and y, and their colour; then the misfit.
+_CELL_CUES = _CueLayout(shared=4 + COLOURS, groups=_SCALES)
 _PAPER_OUTPUTS = ("out_2", "refine_affinity")  # their filters run through u, v, d0 and d1 in turn
 
 
@@ -71,7 +84,7 @@ def _copy_for(task: str, layer: keras.layers.Layer) -> keras.layers.Layer:
 def _fitted(weights: list[np.ndarray], layer: keras.layers.Layer, given: int, wanted: int) -> list[np.ndarray]:
     (kernel, bias), (inputs, outputs) = weights, layer.kernel.shape[2:]
     if kernel.shape[2] != inputs:
-        plain, groups = _PLANE_CUES if inputs == _PLANE_CUES[0] + _PLANE_CUES[1] * wanted else _CELL_CUES
+        plain, groups = _PLANE_CUES if inputs == _PLANE_CUES.shared + _PLANE_CUES.groups * wanted else _CELL_CUES
         grouped = _resized(kernel[0, 0, plain:].reshape(groups, given, -1), wanted, axis=1)
         kernel = np.concatenate([kernel[0, 0, :plain], grouped.reshape(groups * wanted, -1)])[None, None]
     return [_resized(kernel, outputs, axis=3), _resized(bias, outputs, axis=0)]

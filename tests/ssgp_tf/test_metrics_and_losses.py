@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
+import ssgp_tf
 from ssgp_tf import io
 from ssgp_tf.models import losses
 from ssgp_tf.scores import Scores
@@ -72,3 +73,52 @@ def test_calibration_is_best_at_the_documented_confidence():
         c: float(losses.calibration(tf.fill(valid.shape, c), dense, dense * 0, valid)[0]) for c in (0.15, 0.25, 0.4)
     }
     assert min(cost, key=cost.get) == 1 / (1 + 3)
+
+
+def balanced_in_numpy(dense, truth):
+    """For the known pixels [N,C] of one frame."""
+    error = np.linalg.norm(dense - truth, axis=1)
+    if truth.shape[1] > 1:
+        return np.log(1 + error.mean() / 0.5) + 0.5 * np.log(1 + np.mean(error / (error + 3)) / 0.05)
+    error = 100 * error / np.prod(truth) ** (1 / len(truth))
+    return np.log(1 + error.mean() / 0.5) + 1.5 * np.log(1 + np.sqrt(np.mean(error**2)) / 2)
+
+
+def maps(channels):
+    """Two frames of unlike scale, and their truth with NaN where it is unknown."""
+    rng, scale = np.random.default_rng(0), np.float32([1, 9])[:, None, None, None]
+    truth = rng.uniform(2, 4, (2, 4, 5, channels)).astype("f") * scale
+    dense = truth + rng.normal(0, 1, truth.shape).astype("f") * scale
+    truth[rng.random(truth.shape[:3]) < 0.5] = np.nan
+    return dense, truth, ~np.isnan(truth[..., 0])
+
+
+@pytest.mark.parametrize("channels", [1, 2, 4])
+def test_the_balanced_and_the_leashed_loss_against_numpy(channels):
+    dense, truth, known = maps(channels)
+    balanced = [
+        balanced_in_numpy(d[k].astype(float), t[k].astype(float)) for d, t, k in zip(dense, truth, known, strict=True)
+    ]
+    leash = np.zeros(2)
+    for index in range(2 * (channels == 1)):
+        low, high = np.nanmin(truth[index]), np.nanmax(truth[index])
+        leash[index] = 10 * sum(max(x / high - 1, 1 - x / low, 0) for x in dense[index][~known[index]].ravel()) / 20
+        assert leash[index] > 0.1
+    assert ssgp_tf.losses.BalancedLoss(reduction=None)(truth, dense).numpy() == pytest.approx(balanced, rel=1e-4)
+    assert ssgp_tf.losses.LeashedLoss(reduction=None)(truth, dense).numpy() == pytest.approx(balanced + leash, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("task", "names"),
+    [
+        ("depth", {"RMSE": "rmse", "MAE": "mae"}),
+        ("optical_flow", {"EndPointError": "epe", "OutlierRate": "koe"}),
+        ("scene_flow", {"EndPointError": "epe", "OutlierRate": "sf"}),
+    ],
+)
+def test_the_keras_metrics_give_the_devkits_figures(task, names):
+    (dense, truth, known), scores = maps(TASKS[task].width), Scores(TASKS[task])
+    for frame in zip(dense, np.nan_to_num(truth), known, strict=True):
+        scores.add(*frame)
+    for name, key in names.items():
+        assert float(getattr(ssgp_tf.metrics, name)()(truth, dense)) == pytest.approx(scores.result()[key], rel=1e-4)

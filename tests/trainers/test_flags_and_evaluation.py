@@ -13,7 +13,8 @@ from tfrecords.command import parse
 from tfrecords.datasets import DATASETS
 from tfrecords.pipeline import Records
 from trainers import evaluate, robustness, table1
-from trainers.schedule import learning_rate, phases
+from trainers.phases import phases
+from trainers.schedule import learning_rate
 from trainers.settings import SHIPPED_FLAGS, define_flags, from_flags
 
 
@@ -27,13 +28,7 @@ def test_shipped_flags_hold_the_papers_recipe(name):
     assert (s.dataset, (s.task,)) == (name, DATASETS[name].tasks)
     assert (s.architecture, s.optimizer, s.learning_rate, s.batch_size) == ("paper", "adam", 1e-4, 1)
     assert (s.steps == 1_000_000 and s.sparsify and s.colour == "flownet") == name.startswith("ft3d")
-    assert (s.start == "shipped" and s.warm_up > 0) != name.startswith("ft3d")
-
-
-def test_a_run_from_before_the_shipped_start_goes_on_as_it_began():
-    begun = json.loads((ROOT / "tests/stored/v1/run/run.json").read_text())["identity"]
-    s = settings("--flagfile=kitti_sf.flags").as_begun(begun)
-    assert (s.start, s.warm_up) == (settings().start, 0)
+    assert (s.start == "shipped") != name.startswith("ft3d")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

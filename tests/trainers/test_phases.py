@@ -7,9 +7,14 @@ import pytest
 from ssgp_tf import InputError, build_model
 from tests import support
 from tests.support import as_flags, assert_one_error_line, python, succeeds
-from trainers.schedule import phases
-from trainers.settings import Settings
+from tfrecords.command import parse
+from trainers.launch import prepare
+from trainers.loop import train
+from trainers.monitor import Monitor
+from trainers.phases import phases
+from trainers.settings import Settings, define_flags
 from trainers.starting_point import initial_model
+from trainers.step import Outcome, Step
 
 RUN = {"widths": "6,6,6,6", "coarse_steps": 2, "blind_steps": 1, "steps": 4, "hold_coarse": True, "decentre": 2}
 COARSE, FINE, IMAGE = "dec2_merge", "dec0_merge", "dec2_affinity"
@@ -42,6 +47,31 @@ def test_only_a_model_that_ignores_the_image_goes_on_with_coarse_steps(start, tm
             initial_model(*arguments)
 
 
+def spans(settings):
+    return [(phase.name, phase.first, phase.end) for phase in phases(settings)]
+
+
+@pytest.mark.slow
+def test_the_finish_mixes_three_wide_crops_with_one_usual_batch(tiny_depth_model, tmp_path, monkeypatch):
+    for name, width in (("usual", 48), ("wide", 96)):
+        support.build("synthetic", tmp_path / name, task="depth", count=2, height=32, width=width, val_fraction=0)
+    seen = []
+
+    def note(_, batch, rate, stop):
+        seen.append((*batch["image"].shape[:3], rate))
+        return Outcome(1.0, True, stop)
+
+    monkeypatch.setattr(Step, "__call__", note)
+    monkeypatch.setattr(Monitor, "export", lambda *_: None)
+    crops = {"crop": "16,40", "batch_size": 2, "finish_crop": "24,80", "finish_records": tmp_path / "wide"}
+    flags = {"records": tmp_path / "usual", "run_dir": tmp_path / "run", "init": tiny_depth_model, "learning_rate": 2}
+    run = prepare(parse(define_flags(), as_flags(**crops, **flags, steps=7, finish_steps=5, finish_rate=0.25)))
+    assert train(run.settings, run) == 0
+    usual, wide = (2, 16, 40), (1, 24, 80)
+    assert [step[:3] for step in seen] == [usual, usual, wide, usual, wide, wide, wide]
+    assert (seen[0][3], seen[2][3]) == (2, 0.5)
+
+
 def test_there_must_be_coarse_steps_to_hold():
     with pytest.raises(InputError, match="needs --coarse_steps"):
         Settings(hold_coarse=True)
@@ -49,9 +79,9 @@ def test_there_must_be_coarse_steps_to_hold():
 
 def test_the_finish_takes_the_last_steps_at_a_rate_of_its_own():
     s = Settings(steps=30, learning_rate=2, finish_steps=10, finish_records="wide", finish_rate=0.25)
-    assert phases(s) == [("whole", 0, 20), ("finish", 20, 30)]
+    assert spans(s) == [("whole", 0, 20), ("finish", 20, 30)]
     assert [phase.learning_rate(s, phase.first) for phase in phases(s)] == [2, 0.5]
-    assert phases(Settings(steps=4, finish_steps=10, finish_records="wide")) == [("finish", 0, 4)]
+    assert spans(Settings(steps=4, finish_steps=10, finish_records="wide")) == [("finish", 0, 4)]
 
 
 @pytest.mark.slow

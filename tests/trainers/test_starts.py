@@ -13,12 +13,12 @@ from ssgp_tf.layers.sparse_spatial_propagation import propagate_patches
 from ssgp_tf.models.inputs import identity_of
 from ssgp_tf.models.losses import squared
 from tests.support import batch, frame
-from trainers import partial_models
 from trainers.fused_propagation import propagate_fused
-from trainers.optimizers import make_optimizer
+from trainers.loop import make_optimizer
 from trainers.settings import Settings
 from trainers.starting_point import initial_model
-from trainers.step import Step
+from trainers.step import Step, whole
+from trainers.wired import partial_models
 
 
 def window_mean(x):
@@ -126,7 +126,7 @@ def test_the_whitened_optimiser_improves_the_wired_start_on_one_thread_of_numpy(
     mask = (np.random.default_rng(0).random(truth.shape) < 0.3).astype("f")
     given = {"image": np.zeros((1, 16, 24, 3), "f"), "sparse": truth * mask, "mask": mask}
     given |= {"target": truth, "target_mask": np.ones_like(mask)}
-    step = Step(tf.distribute.get_strategy(), model, optimizer, squared)
+    step = Step(tf.distribute.get_strategy(), whole(model), optimizer, squared)
     with threadpool_limits(2, "blas"):
         losses = [step(given, 2e-2).loss for _ in range(30)]
     assert losses[-1] < losses[0] / 4

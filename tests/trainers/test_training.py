@@ -173,9 +173,9 @@ def make_step(precision="float32", optimizer="adam"):
     import tensorflow as tf
 
     from ssgp_tf.models.losses import squared
-    from trainers.optimizers import make_optimizer
+    from trainers.loop import make_optimizer
     from trainers.starting_point import training_copy
-    from trainers.step import Step
+    from trainers.step import Step, whole
 
     model = training_copy(support.tiny_model("depth", guide="enc"), precision)
     optimizer = make_optimizer(optimizer)
@@ -184,7 +184,7 @@ def make_step(precision="float32", optimizer="adam"):
     batch |= {"target": np.full_like(batch["sparse"], 7), "target_mask": np.ones_like(batch["mask"])}
     return (
         model,
-        Step(tf.distribute.get_strategy(), model, optimizer, squared, scale_loss="_float16" in precision),
+        Step(tf.distribute.get_strategy(), whole(model), optimizer, squared, scale_loss="_float16" in precision),
         batch,
     )
 

@@ -11,15 +11,15 @@ _WIDEST_RATIO = 5.0  # in log depth: how far the guide may lie from the points' 
 
 @register
 class TokensToCells(g.StridedLayer):
-    """[tokens, image, sites] -> the tokens, which cover the image, at the centres of the cells, which overhang it."""
+    """[tokens, image, positions] -> the tokens, which cover the image, at the centres of the cells."""
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        tokens, image, sites = inputs
+        tokens, image, positions = inputs
         weights = []
         for axis in (1, 2):
             old = tf.shape(tokens)[axis]
             step = self.stride * tf.cast(old, tf.float32) / tf.cast(tf.shape(image)[axis], tf.float32)
-            weights.append(resampling.linear_weights(tf.shape(sites)[axis + 1], old, step))
+            weights.append(resampling.linear_weights(tf.shape(positions)[axis + 1], old, step))
         return resampling.resample(tokens, *weights)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
@@ -62,18 +62,18 @@ def _centred(x: tf.Tensor) -> tf.Tensor:
 
 @register
 class GuidePlanes(g.StridedLayer):
-    """[log of inverse depth [B,h,w,1], sites] -> planes. Each takes the gentler slope on either side, or none."""
+    """[log of inverse depth [B,h,w,1], positions] -> planes. Each takes the gentler slope on either side, or none."""
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
         height = tf.exp(tf.clip_by_value(g.first(inputs[0]), -_WIDEST_RATIO, _WIDEST_RATIO))
-        site, slopes = g.split_sites(inputs[1]), []
+        position, slopes = g.split_positions(inputs[1]), []
         for axis in (3, 2):
             lead = (slice(None),) * axis
             steps = (height[(*lead, slice(1, None))] - height[(*lead, slice(None, -1))]) * (1 / self.stride)
             before = tf.concat([steps[(*lead, slice(None, 1))], steps], axis)
             after = tf.concat([steps, steps[(*lead, slice(-1, None))]], axis)
             slopes.append(tf.nn.relu(tf.minimum(before, after)) - tf.nn.relu(-tf.maximum(before, after)))
-        return g.join(site.colour, height - slopes[0] * site.x - slopes[1] * site.y, *slopes)
+        return g.join(position.colour, height - slopes[0] * position.x - slopes[1] * position.y, *slopes)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return g.map_shape(shapes[1], g.COLOURS + 3)
@@ -81,11 +81,11 @@ class GuidePlanes(g.StridedLayer):
 
 @register
 class GuideDifferences(Float32Layer):
-    """[planes, guide's planes, sites] -> cues on how far the guide lies before or behind each plane."""
+    """[planes, guide's planes, positions] -> cues on how far the guide lies before or behind each plane."""
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        site = g.split_sites(inputs[2])
-        own, guide = (g.split_planes(tf.stop_gradient(x)).at(site.x, site.y) for x in inputs[:2])
+        position = g.split_positions(inputs[2])
+        own, guide = (g.split_planes(tf.stop_gradient(x)).at(position.x, position.y) for x in inputs[:2])
         views = g.compressed(g.in_steps(guide - own, guide))
         return g.as_cues(*views, *map(tf.abs, views))
 
@@ -95,18 +95,18 @@ class GuideDifferences(Float32Layer):
 
 @register
 class HeedGuide(Float32Layer):
-    """[planes, guide's planes, sites, controls] -> planes whose colour, height and slopes each moved to the guide's."""
+    """[planes, guide's planes, positions, controls] -> planes, each moved towards the guide's."""
 
     CONTROLS = 3
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        own, guide, site = g.split_planes(inputs[0]), g.split_planes(inputs[1]), g.split_sites(inputs[2])
+        own, guide, position = g.split_planes(inputs[0]), g.split_planes(inputs[1]), g.split_positions(inputs[2])
         # Untrained, a plane moves a twentieth of the way.
         colour, height, slope = tf.split(tf.sigmoid(4 * g.first(inputs[3]) - 3), self.CONTROLS, axis=1)
-        lift = height * (guide.at(site.x, site.y) - own.at(site.x, site.y))
+        lift = height * (guide.at(position.x, position.y) - own.at(position.x, position.y))
         tilt_x, tilt_y = slope * (guide.b - own.b), slope * (guide.c - own.c)
         tint = colour * (guide.colour - own.colour)
-        return inputs[0] + g.join(tint, lift - tilt_x * site.x - tilt_y * site.y, tilt_x, tilt_y)
+        return inputs[0] + g.join(tint, lift - tilt_x * position.x - tilt_y * position.y, tilt_x, tilt_y)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return shapes[0]

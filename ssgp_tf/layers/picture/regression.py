@@ -17,7 +17,7 @@ _TINY = 1e-20
 
 @register
 class RegressDepth(Float32Layer):
-    """[cells, sites, relative depth, controls, corrections] -> the log of inverse depth in each cell, and cues.
+    """[cells, positions, relative depth, controls, corrections] -> the log of inverse depth in each cell, and cues.
 
     What the measured cells leave over of the relative depth is spread to all cells that look alike. The controls give
     each cell a place in two embeddings, its amplitude in each, and a few linear bases. A cell's points may lie on
@@ -29,10 +29,10 @@ class RegressDepth(Float32Layer):
     CORRECTIONS = CONTROLS + 2
 
     def call(self, inputs: list[tf.Tensor], training: bool | None = None) -> tuple[tf.Tensor, tf.Tensor]:
-        cells, sites, relative, controls, corrections = inputs
-        cell, site = g.centroids(tf.stop_gradient(cells)), g.split_sites(sites)
+        cells, positions, relative, controls, corrections = inputs
+        cell, position = g.centroids(tf.stop_gradient(cells)), g.split_positions(positions)
         batch, _, rows, columns = tf.unstack(tf.shape(cells))
-        side = tf.sqrt(tf.reduce_max(site.x) * tf.reduce_max(site.y))
+        side = tf.sqrt(tf.reduce_max(position.x) * tf.reduce_max(position.y))
         filled = cell.weight / (cell.weight + 1e3 * g.EMPTY)
         chosen = _choose(g.last(filled))
 
@@ -44,7 +44,9 @@ class RegressDepth(Float32Layer):
         sizes = [1, 1, 2, 1 + self.CONTROLS, 1 + self.CONTROLS, 1]
         weight, values, places, own, moved, noise = tf.split(gathered, sizes, -1)
         known = _Cells(places, own + moved)
-        wanted = _Cells(listed(g.last(g.join(site.x, site.y)) / side), listed(tf.concat([relative, controls], -1)))
+        wanted = _Cells(
+            listed(g.last(g.join(position.x, position.y)) / side), listed(tf.concat([relative, controls], -1))
+        )
 
         count = tf.maximum(tf.reduce_sum(weight, 1, keepdims=True), 1.0)
         level, middle = (tf.reduce_sum(weight * x, 1, keepdims=True) / count for x in (values, known.relative))

@@ -5,7 +5,7 @@ and controls have their channels last. All other maps have them first, [B,K,h,w]
 broadcasts and sums fastest:
 
     blocks  [B,16,K,h,w]  the pixels of each 4x4 cell
-    sites   x and y of each cell's centre in pixels, and its mean colour
+    positions   x and y of each cell's centre in pixels, and its mean colour
     cells   sums over a cell's points of weight times (1, x, y, colour, values)
     planes  a colour, then a, b, c of value = a + b x + c y for all channels
 

@@ -17,7 +17,7 @@ _DETAIL_GAIN = 3.0  # differences within a block are about a third of those betw
 
 @register
 class ImageBlocks(Float32Layer):
-    """RGB in 0..255 -> blocks of each pixel's colour less its cell's, cues, sites.
+    """RGB in 0..255 -> blocks of each pixel's colour less its cell's, cues, positions.
 
     Colour is the root of the image, which lifts shadows, at zero mean and unit variance.
     """

@@ -13,15 +13,15 @@ _HALF_MISFIT = 4.0  # small steps off its plane at which a point's misfit is 1/2
 
 @register
 class PointCues(Float32Layer):
-    """[values, mask, planes, sites] -> cues on each point, and its misfit [B,16,h,w] in 0..1.
+    """[values, mask, planes, positions] -> cues on each point, and its misfit [B,16,h,w] in 0..1.
 
     The cues are how well the pixel's point, if it has one, fits its cell's plane, and on which side it lies.
     """
 
     def call(self, inputs: list[tf.Tensor]) -> tuple[tf.Tensor, tf.Tensor]:
-        values, mask, planes, sites = inputs
-        plane, site = g.split_planes(tf.stop_gradient(planes)), g.split_sites(sites)
-        height = plane.at(site.x, site.y)
+        values, mask, planes, positions = inputs
+        plane, position = g.split_planes(tf.stop_gradient(planes)), g.split_positions(positions)
+        height = plane.at(position.x, position.y)
         steps = g.in_steps(values - g.block_values(height, plane.b, plane.c), g.wide(height)) * mask
         parts = tf.unstack(steps, axis=2)
         size = tf.nn.softsign(tf.add_n([tf.abs(part) for part in parts]) * (1 / _HALF_MISFIT))
@@ -34,13 +34,13 @@ class PointCues(Float32Layer):
 
 @register
 class SumCells(Float32Layer):
-    """[values, mask, detail, sites] -> cells."""
+    """[values, mask, detail, positions] -> cells."""
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        values, mask, detail, sites = inputs
-        site = g.split_sites(sites)
-        count, x, y = _moments(mask, site)
-        colour = tf.reduce_sum(mask * detail, axis=1) + count * site.colour
+        values, mask, detail, positions = inputs
+        position = g.split_positions(positions)
+        count, x, y = _moments(mask, position)
+        colour = tf.reduce_sum(mask * detail, axis=1) + count * position.colour
         return g.join(count, x, y, colour, tf.reduce_sum(values, axis=1))
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
@@ -49,7 +49,7 @@ class SumCells(Float32Layer):
 
 @register
 class WeighCells(Float32Layer):
-    """[cells, values, mask, sites, misfit, controls] -> cells in which each point has its own weight.
+    """[cells, values, mask, positions, misfit, controls] -> cells in which each point has its own weight.
 
     The controls are a logit for each pixel, and the cost of misfit.
     """
@@ -57,22 +57,22 @@ class WeighCells(Float32Layer):
     CONTROLS = g.PIXELS + 1
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        cells, values, mask, sites, misfit, controls = inputs
+        cells, values, mask, positions, misfit, controls = inputs
         logits, cost = tf.split(g.first(controls), [g.PIXELS, 1], axis=1)
         # Untrained, a point on its plane weighs sigmoid(2) = 0.88, and one far off it sigmoid(-2) = 0.12.
         weight = mask * tf.expand_dims(tf.sigmoid(logits + (2 - 4 * (cost + 1) * misfit)) + _LEAST_TRUST, 2)
-        count, x, y = _moments(weight, g.split_sites(sites))
+        count, x, y = _moments(weight, g.split_positions(positions))
         return g.join(count, x, y, count * g.centroids(cells).colour, tf.reduce_sum(weight * values, axis=1))
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return shapes[0]
 
 
-def _moments(weight: tf.Tensor, site: g.Sites) -> tuple[tf.Tensor, ...]:
+def _moments(weight: tf.Tensor, position: g.Positions) -> tuple[tf.Tensor, ...]:
     batch, _, _, rows, columns = tf.unstack(tf.shape(weight))
     sums = tf.matmul(g.BLOCK_BASIS, tf.reshape(weight, (batch, g.PIXELS, -1)))
     count, x, y = tf.split(tf.reshape(sums, (batch, 3, rows, columns)), 3, axis=1)
-    return count, x + count * site.x, y + count * site.y
+    return count, x + count * position.x, y + count * position.y
 
 
 @register
@@ -90,8 +90,8 @@ class HalveCells(Float32Layer):
 
 @register
 class HalveSites(Float32Layer):
-    def call(self, sites: tf.Tensor) -> tf.Tensor:
-        return _pool(sites, 2, 2)
+    def call(self, positions: tf.Tensor) -> tf.Tensor:
+        return _pool(positions, 2, 2)
 
     def compute_output_shape(self, shape: Shape) -> Shape:
         return shape

@@ -21,15 +21,15 @@ def _amount(weight: tf.Tensor) -> tf.Tensor:
 
 @register
 class CellDifferences(g.StridedLayer):
-    """[cells, sites, planes] -> cues: the weight, place and colour of a cell's points, and their misfit."""
+    """[cells, positions, planes] -> cues: the weight, place and colour of a cell's points, and their misfit."""
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        cells, sites, planes = (tf.stop_gradient(x) for x in inputs)
-        cell, site, plane = g.centroids(cells), g.split_sites(sites), g.split_planes(planes)
+        cells, positions, planes = (tf.stop_gradient(x) for x in inputs)
+        cell, position, plane = g.centroids(cells), g.split_positions(positions), g.split_planes(planes)
         filled = _filled(cell)
-        place = g.join(cell.x - site.x, cell.y - site.y) * (2 / self.stride)
+        place = g.join(cell.x - position.x, cell.y - position.y) * (2 / self.stride)
         misfit = g.compressed(g.in_steps(cell.values - plane.at(cell.x, cell.y), cell.values))
-        return g.as_cues(filled, _amount(cell.weight), g.join(place, cell.colour - site.colour, *misfit) * filled)
+        return g.as_cues(filled, _amount(cell.weight), g.join(place, cell.colour - position.colour, *misfit) * filled)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return any_size(shapes[0], 4 + g.COLOURS + 2 * g.cell_width(shapes[0]))
@@ -37,12 +37,12 @@ class CellDifferences(g.StridedLayer):
 
 @register
 class PlaneDifferences(g.StridedLayer):
-    """[planes, cells, sites] -> cues: the planes' colour, height, slopes and steps, and their fit to the cells."""
+    """[planes, cells, positions] -> cues: the planes' colour, height, slopes and steps, and their fit to the cells."""
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        planes, cells, sites = (tf.stop_gradient(x) for x in inputs)
-        cell, site, plane = g.centroids(cells), g.split_sites(sites), g.split_planes(planes)
-        height, filled = plane.at(site.x, site.y), _filled(cell)
+        planes, cells, positions = (tf.stop_gradient(x) for x in inputs)
+        cell, position, plane = g.centroids(cells), g.split_positions(positions), g.split_planes(planes)
+        height, filled = plane.at(position.x, position.y), _filled(cell)
         differences = [(cell.values - plane.at(cell.x, cell.y)) * filled]
         for axis, slope in ((3, plane.b), (2, plane.c)):
             rise = slope * (self.stride / 2)
@@ -51,7 +51,7 @@ class PlaneDifferences(g.StridedLayer):
         steps = g.join(*differences) * (1.0 if width > 1 else 1 / g.small_step(height))
         # 50 small steps make the inverse depth again, but kept above zero.
         level = tf.nn.softsign(height * (1 / _TYPICAL_MOTION) if width > 1 else tf.math.log(50 * g.small_step(height)))
-        return g.as_cues(filled, plane.colour - site.colour, 2 * level, *g.compressed(steps))
+        return g.as_cues(filled, plane.colour - position.colour, 2 * level, *g.compressed(steps))
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return any_size(shapes[0], 1 + g.COLOURS + 11 * g.plane_width(shapes[0]))
@@ -66,16 +66,16 @@ def _step(height: tf.Tensor, rise: tf.Tensor, axis: int) -> tf.Tensor:
 
 @register
 class LandingCues(g.StridedLayer):
-    """[planes, cells, sites] -> cues on where a cell lands in the next frame, by its plane and by its own matches.
+    """[planes, cells, positions] -> cues on where a cell lands in the next frame, by its plane and by its own matches.
 
     For each: whether it stays in the frame, how many matches land in the same cell, and how their
     flow differs. That tells occlusion from a lack of texture, and shows matches that collide.
     """
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        planes, cells, sites = (tf.stop_gradient(x) for x in inputs)
-        cell, site = g.centroids(cells), g.split_sites(sites)
-        centre, measured = g.join(site.x, site.y), cell.values[:, :2]
+        planes, cells, positions = (tf.stop_gradient(x) for x in inputs)
+        cell, position = g.centroids(cells), g.split_positions(positions)
+        centre, measured = g.join(position.x, position.y), cell.values[:, :2]
         batch, _, rows, columns = tf.unstack(tf.shape(cells))
         far_corner = tf.reshape(tf.cast(tf.stack([columns, rows]), tf.float32), (2, 1, 1)) - 1
         frames = tf.reshape(tf.range(batch) * rows * columns, (-1, 1, 1, 1))
@@ -87,7 +87,7 @@ class LandingCues(g.StridedLayer):
             inside = tf.nn.relu(1 - tf.reduce_sum(tf.abs(place - nearest), axis=1, keepdims=True))
             return tf.reshape(frames + y * columns + x, (-1, 1)), inside
 
-        flows = (measured, g.split_planes(planes).at(site.x, site.y)[:, :2])
+        flows = (measured, g.split_planes(planes).at(position.x, position.y)[:, :2])
         landings = [landing(flow) for flow in flows]
         sent = tf.reshape(g.last(g.join(cell.weight, cell.weight * measured) * landings[0][1]), (-1, 3))
         arrived, cues = tf.tensor_scatter_nd_add(0 * sent, landings[0][0], sent), []

@@ -11,7 +11,7 @@ _RIDGE, _LEAST_RIDGE = 0.3, 2e-3
 
 @register
 class FitPlanes(g.StridedLayer):
-    """[planes, cells, sites, controls] -> planes, each moved towards the nine centroids around it.
+    """[planes, cells, positions, controls] -> planes, each moved towards the nine centroids around it.
 
     Beside the kernel, the controls say how firmly a plane keeps its height and its slope,
     and how much a centroid loses for lying off it. With no point near, a plane stays as it is.
@@ -20,18 +20,24 @@ class FitPlanes(g.StridedLayer):
     CONTROLS = len(g.SQUARE) + g.KERNEL_CONTROLS + 3
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        plane, cell, site = g.split_planes(inputs[0]), g.centroids(inputs[1]), g.split_sites(inputs[2])
+        plane, cell, position = g.split_planes(inputs[0]), g.centroids(inputs[1]), g.split_positions(inputs[2])
         steering, firmness, distrust = tf.split(g.first(inputs[3]), [self.CONTROLS - 3, 2, 1], axis=1)
         keep_height, keep_slope = tf.split(g.bounded_exp(2 * firmness), 2, axis=1)
-        guide, height, width = g.Guide(steering, site.colour, cell.colour), plane.at(site.x, site.y), plane.a.shape[1]
-        around = g.window(g.join(guide.merit * cell.weight, guide.offered, cell.x, cell.y, cell.values), g.SQUARE)
-        around += -g.join(0 * site.x, guide.own, site.x, site.y, height)  # a difference would negate nine gradients
-        merits, colours, dx, dy, residual = tf.split(around, [1, g.COLOURS, 1, 1, width], axis=2)
+        guide, height, width = (
+            g.Guide(steering, position.colour, cell.colour),
+            plane.at(position.x, position.y),
+            plane.a.shape[1],
+        )
+        around = g.window(g.join(guide.reliability * cell.weight, guide.offered, cell.x, cell.y, cell.values), g.SQUARE)
+        around += -g.join(
+            0 * position.x, guide.own, position.x, position.y, height
+        )  # a difference would negate nine gradients
+        reliabilities, colours, dx, dy, residual = tf.split(around, [1, g.COLOURS, 1, 1, width], axis=2)
         residual -= plane.b * dx + plane.c * dy
         misfit = tf.reduce_sum(tf.square(g.in_steps(tf.stop_gradient(residual), height)), axis=2, keepdims=True)
         # A power law: with neutral controls, a centroid three small steps off the plane counts about half.
         cost = 0.5 * tf.nn.softplus(distrust) * tf.math.log(1 + misfit)
-        weight = guide.kernel(colours, merits, cost)
+        weight = guide.kernel(colours, reliabilities, cost)
 
         # The rest of the unit weight lies on the old plane, at the cell's centre.
         share = g.total(weight)
@@ -49,8 +55,8 @@ class FitPlanes(g.StridedLayer):
         ratio = xy / xx
         tilt_y = (along_y - ratio * along_x) / (yy - ratio * xy)
         tilt_x = along_x / xx - ratio * tilt_y
-        lift = mean - tilt_x * (site.x + mean_x) - tilt_y * (site.y + mean_y)
-        tint = g.total(weight * colours) + share * scale * (site.colour - plane.colour)
+        lift = mean - tilt_x * (position.x + mean_x) - tilt_y * (position.y + mean_y)
+        tint = g.total(weight * colours) + share * scale * (position.colour - plane.colour)
         return inputs[0] + g.join(tint, lift, tilt_x, tilt_y)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:

@@ -1,4 +1,4 @@
-"""Arithmetic on blocks, sites, cells and planes."""
+"""Arithmetic on blocks, positions, cells and planes."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -38,7 +38,7 @@ class StridedLayer(Float32Layer):
         self.stride = stride
 
 
-class Sites(NamedTuple):
+class Positions(NamedTuple):
     x: tf.Tensor
     y: tf.Tensor
     colour: tf.Tensor
@@ -62,8 +62,8 @@ class Centroids(NamedTuple):
     values: tf.Tensor
 
 
-def split_sites(sites: tf.Tensor) -> Sites:
-    return Sites(*tf.split(sites, [1, 1, COLOURS], axis=1))
+def split_positions(positions: tf.Tensor) -> Positions:
+    return Positions(*tf.split(positions, [1, 1, COLOURS], axis=1))
 
 
 def split_planes(planes: tf.Tensor) -> Planes:
@@ -160,22 +160,22 @@ def window(x: tf.Tensor, offsets: tuple[tuple[int, int], ...], dilation: int = 1
 class Guide:
     """Positive, image-guided kernels over a window.
 
-    A kernel's logit is the cell's liking for that direction (one control each), plus the
-    neighbour's merit (1), less the distance from the cell's own colour to the one that the
+    A kernel's logit is the cell's preference for that direction (one control each), plus the
+    neighbour's reliability (1), less the distance from the cell's own colour to the one that the
     neighbour offers, each shifted by a learned embedding (3), times a sharpness (1).
     """
 
     def __init__(self, controls: tf.Tensor, own: tf.Tensor, offered: tf.Tensor) -> None:
         sizes = [controls.shape[1] - KERNEL_CONTROLS, 1, COLOURS, 1]
-        self._liking, merit, embedding, self._sharpness = tf.split(controls, sizes, axis=1)
-        self.merit, self.own, self.offered = bounded_exp(merit), own + embedding, offered + embedding
+        self._direction_logits, reliability, embedding, self._sharpness = tf.split(controls, sizes, axis=1)
+        self.reliability, self.own, self.offered = bounded_exp(reliability), own + embedding, offered + embedding
 
-    def kernel(self, colours: tf.Tensor, merits: tf.Tensor, cost: tf.Tensor | None = None) -> tf.Tensor:
-        """[N,B,1,h,w], from the windows of `offered` less `own`, and of `merit`. `cost` lowers the logits."""
+    def kernel(self, colours: tf.Tensor, reliabilities: tf.Tensor, cost: tf.Tensor | None = None) -> tf.Tensor:
+        """[N,B,1,h,w], from the windows of `offered` less `own`, and of `reliability`. `cost` lowers the logits."""
         distance = tf.reduce_sum(tf.abs(colours), axis=2, keepdims=True)
-        liking = tf.expand_dims(tf.transpose(self._liking, (1, 0, 2, 3)), 2)
-        logits = liking - tf.nn.softplus(self._sharpness) * distance
-        return bounded_exp(logits if cost is None else logits - cost) * merits
+        direction_logits = tf.expand_dims(tf.transpose(self._direction_logits, (1, 0, 2, 3)), 2)
+        logits = direction_logits - tf.nn.softplus(self._sharpness) * distance
+        return bounded_exp(logits if cost is None else logits - cost) * reliabilities
 
 
 def in_steps(difference: tf.Tensor, values: tf.Tensor) -> tf.Tensor:

@@ -12,7 +12,7 @@ _SPREADS = 4.0  # so loose that a slope may run on to the border
 
 @register
 class BlendPlanes(Float32Layer):
-    """[planes, sites, detail, image, controls] -> values [B,H,W,C].
+    """[planes, positions, detail, image, controls] -> values [B,H,W,C].
 
     A pixel blends its cell's plane with those of the nearest cell down and the nearest cell across:
     by distance, by a learned logit, and by which plane's colour is nearer to its own.
@@ -21,23 +21,23 @@ class BlendPlanes(Float32Layer):
     CONTROLS = 2 * g.PIXELS + 1
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        planes, sites, detail, image, controls = inputs
-        own, site, size = g.split_planes(planes), g.split_sites(sites), tf.shape(detail)
+        planes, positions, detail, image, controls = inputs
+        own, position, size = g.split_planes(planes), g.split_positions(positions), tf.shape(detail)
         *logits, sharpness = tf.split(g.first(controls), [g.PIXELS, g.PIXELS, 1], axis=1)
         sharpness, width = g.wide(2 * tf.square(sharpness + 1)), own.a.shape[1]
-        shares, weights = g.block_values(own.at(site.x, site.y), own.b, own.c), 1.0
+        shares, weights = g.block_values(own.at(position.x, position.y), own.b, own.c), 1.0
         for axis, offsets, logit in zip((2, 3), g.BLOCK_BASIS[:0:-1], logits, strict=True):
             other = g.Planes(*tf.split(_both_neighbours(planes, axis), [x.shape[1] for x in own], axis=2))
             # Each half of a block looks to the neighbour on its side.
             halves = np.stack([offsets < 0, offsets > 0], axis=1).astype(np.float32)
             # The difference of the squared distances to two colours is linear in the pixel's colour.
             contrast = (other.colour - g.wide(own.colour)) * sharpness
-            middle = 0.5 * other.colour + g.wide(0.5 * own.colour - site.colour)
+            middle = 0.5 * other.colour + g.wide(0.5 * own.colour - position.colour)
             likeness = tf.reduce_sum(_to_blocks(halves, contrast, size) * detail, axis=2, keepdims=True)
             likeness -= _to_blocks(halves, tf.reduce_sum(contrast * middle, axis=2, keepdims=True), size)
             linear_odds = np.abs(offsets) / (g.BLOCK - np.abs(offsets))
             weight = g.bounded_exp(tf.expand_dims(2 * logit + np.log(linear_odds)[:, None, None], 2) + likeness)
-            local = g.join(other.at(g.wide(site.x), g.wide(site.y)), other.b, other.c)
+            local = g.join(other.at(g.wide(position.x), g.wide(position.y)), other.b, other.c)
             basis = (g.BLOCK_BASIS.T[:, :, None] * halves[:, None]).reshape(g.PIXELS, -1)
             shares += weight * _to_blocks(basis, local, size)
             weights += weight
@@ -115,11 +115,11 @@ class Restrain(Float32Layer):
 
 @register
 class PlaneHeights(Float32Layer):
-    """[planes, sites] -> their values at the top left pixel of each cell's lower right quarter."""
+    """[planes, positions] -> their values at the top left pixel of each cell's lower right quarter."""
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        site = g.split_sites(inputs[1])
-        return g.last(g.split_planes(inputs[0]).at(site.x + 0.5, site.y + 0.5))
+        position = g.split_positions(inputs[1])
+        return g.last(g.split_planes(inputs[0]).at(position.x + 0.5, position.y + 0.5))
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return any_size(shapes[0], g.plane_width(shapes[0]))

@@ -12,7 +12,7 @@ from ssgp_tf.layers.windows import crop_like
 
 @register
 class SpreadPlanes(Float32Layer):
-    """[planes, sites, controls] -> planes, each blended with its neighbours by a normalised, guided kernel."""
+    """[planes, positions, controls] -> planes, each blended with its neighbours by a normalised, guided kernel."""
 
     settings = ("dilation", "corners")
 
@@ -30,16 +30,16 @@ class SpreadPlanes(Float32Layer):
         return len(self.offsets) + g.KERNEL_CONTROLS
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        planes, own = inputs[0], g.split_sites(inputs[1]).colour
+        planes, own = inputs[0], g.split_positions(inputs[1]).colour
         offered, coefficients = tf.split(planes, [g.COLOURS, planes.shape[1] - g.COLOURS], axis=1)
         # A plane starts out trusting itself most.
         start = 2 * np.eye(self.controls, dtype=np.float32)[self.offsets.index((0, 0))]
         guide = g.Guide(g.first(inputs[2]) + start[:, None, None], own, offered)
-        colours, merits, around = (
-            g.window(x, self.offsets, self.dilation) for x in (guide.offered, guide.merit, coefficients)
+        colours, reliabilities, around = (
+            g.window(x, self.offsets, self.dilation) for x in (guide.offered, guide.reliability, coefficients)
         )
         colours += -guide.own
-        kernel = guide.kernel(colours, merits)
+        kernel = guide.kernel(colours, reliabilities)
         kernel /= g.total(kernel)
         return g.join(own + g.total(kernel * colours), g.total(kernel * around))
 
@@ -49,7 +49,7 @@ class SpreadPlanes(Float32Layer):
 
 @register
 class BendPlanes(g.StridedLayer):
-    """[planes, sites, controls] -> planes, bent in proportion to their own slopes, and lifted.
+    """[planes, positions, controls] -> planes, bent in proportion to their own slopes, and lifted.
 
     Blending can neither steepen a plane, as flow does towards the border, nor let its slope fade
     far from any point. Six controls change it by up to half its slopes; one a channel lifts it.
@@ -58,14 +58,14 @@ class BendPlanes(g.StridedLayer):
     CONTROLS = 6
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
-        plane, site = g.split_planes(inputs[0]), g.split_sites(inputs[1])
+        plane, position = g.split_planes(inputs[0]), g.split_positions(inputs[1])
         gains, lift = tf.split(g.first(inputs[2]), [self.CONTROLS, plane.a.shape[1]], axis=1)
         by_b, by_c = tf.split(tf.expand_dims(0.5 * tf.tanh(gains), 2), 2, axis=1)
         slide, tilt_x, tilt_y = tf.unstack(by_b * g.wide(plane.b) + by_c * g.wide(plane.c), axis=1)
         # A control of 1 lifts by one small step for every 16 px of the cell's side.
-        lift = lift * (self.stride / 16) * g.small_step(plane.at(site.x, site.y)) + slide * self.stride
+        lift = lift * (self.stride / 16) * g.small_step(plane.at(position.x, position.y)) + slide * self.stride
         return g.join(
-            plane.colour, plane.a + lift - tilt_x * site.x - tilt_y * site.y, plane.b + tilt_x, plane.c + tilt_y
+            plane.colour, plane.a + lift - tilt_x * position.x - tilt_y * position.y, plane.b + tilt_x, plane.c + tilt_y
         )
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:

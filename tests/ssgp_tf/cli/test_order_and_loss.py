@@ -67,7 +67,7 @@ def test_subfolders_never_pair(ssgp):
 
 def test_decimal_seconds_sort_by_value():
     names = ["0.05", "0.1", "0.15", "0.2", "9.95", "10"]
-    assert sorted(names[::-1], key=natural) == names
+    assert sorted(["0.15", "10", "0.2", "0.1", "9.95", "0.05"], key=natural) == names
 
 
 def damage(path, number):

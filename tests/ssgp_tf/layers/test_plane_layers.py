@@ -64,7 +64,7 @@ def test_fit_is_ridge_regression_on_the_nine_centroids():
 
 
 @pytest.mark.parametrize(("dilation", "corners"), [(1, False), (2, False), (1, True)])
-def test_spreading_blends_by_liking_merit_and_colour(dilation, corners):
+def test_spreading_blends_by_direction_reliability_and_colour(dilation, corners):
     offsets = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if corners or not i * j]
     given, colour, controls = (
         random(9, ROWS, COLUMNS),

@@ -48,7 +48,7 @@ def test_fit_is_ridge_regression_on_the_nine_centroids():
 
 
 @pytest.mark.parametrize("dilation", [1, 2])
-def test_propagation_blends_by_liking_merit_and_colour(dilation):
+def test_propagation_blends_by_direction_reliability_and_colour(dilation):
     rng = np.random.default_rng(0)
     given, colour, controls = (rng.normal(size=(1, 3, 4, n)).astype("f") for n in (6, 3, 14))
     out = planes.PlanePropagation(dilation)([given, colour, controls]).numpy()

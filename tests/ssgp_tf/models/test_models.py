@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ssgp_tf
 from ssgp_tf.models.inputs import identity_of
-from ssgp_tf.models.light import with_draft
 from ssgp_tf.models.losses import euclidean
+from ssgp_tf.models.objective import with_inner_outputs
 from ssgp_tf.models.store import load_model
 from ssgp_tf.models.transfer import for_other_motion
 from tests.support import CHANNELS, batch, frame, succeeds, tiny_light, tiny_model
@@ -78,7 +78,7 @@ def test_gradients_are_finite_even_for_one_point_on_a_blank_image(case):
     model, task = case
     image, sparse, mask = frame(task, density=0)
     with tf.GradientTape() as tape:
-        outputs = with_draft(model)(batch(image * 0, sparse, mask), training=True)
+        outputs = with_inner_outputs(model)(batch(image * 0, sparse, mask), training=True)
         dense = outputs["dense"]
         loss = euclidean(dense, tf.stop_gradient(dense), tf.ones_like(dense[..., :1]) > 0)
         loss += sum(map(tf.reduce_mean, outputs.values()))

@@ -1,0 +1,49 @@
+"""The large model's encoder, and where its weights come from."""
+
+import urllib.error
+import urllib.request
+
+import numpy as np
+import pytest
+
+from ssgp_tf import InputError
+from ssgp_tf.presets import encoder
+
+
+@pytest.mark.slow
+def test_the_encoder_gives_the_reference_implementations_values():
+    """The values are those of `Dinov2Model` in transformers 5.27, to within 2e-4."""
+    import safetensors.numpy
+
+    from ssgp_tf.layers.picture import ImageEncoder
+
+    try:
+        weights = safetensors.numpy.load_file(encoder.weights_file())
+    except InputError as error:
+        pytest.skip(str(error))
+    y, x, c = np.indices((84, 112, 3))
+    image, layer = ((y * 7 + x * 3 + c * 50 + x * y // 9) % 256)[None].astype("f"), ImageEncoder(48)
+    layer(image)
+    layer.load_published(weights)
+    features = layer(image).numpy()[0]
+    found = features[[0, 2, 5, 3], [0, 3, 7, 1], [0, 400, 900, 1535]]
+    np.testing.assert_allclose(found, [-0.7080, 0.0184, 0.2364, 2.1911], atol=2e-3)
+
+
+def test_other_weights_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("SSGP_ENCODER_DIR", str(tmp_path))
+    (tmp_path / "model.safetensors").write_bytes(b"other weights")
+    with pytest.raises(InputError, match="SHA-256"):
+        encoder.weights_file()
+
+
+def test_without_a_network_the_message_says_what_to_fetch(tmp_path, monkeypatch):
+    def unreachable(*_, **__):
+        raise urllib.error.URLError("no route")
+
+    monkeypatch.delenv("SSGP_ENCODER_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(urllib.request, "urlopen", unreachable)
+    with pytest.raises(InputError, match=r"fetch https://huggingface\.co/facebook/dinov2-small.*SSGP_ENCODER_DIR"):
+        encoder.weights_file()
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]

@@ -1,0 +1,118 @@
+"""Runs the shell commands of the manual, page by page, on small made files under the names that they use.
+
+Counts are made small. The README's training really runs. Of the other training commands only the start runs, which
+checks their flags against their records, and the run is then given a small model: tests/trainers has whole runs.
+"""
+
+import importlib
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+from ssgp_tf import Interpolator, baselines, io
+from tests import support
+from tests.ssgp_tf.recordings.test_bags import record
+from tests.test_docs import PAGES
+from tests.tfrecords.test_datasets import TEXTURE, kitti_tree, put, put_pfm
+from tfrecords.command import parse
+from tfrecords.synthetic.scenes import make_varied_sample
+from trainers.settings import SHIPPED_FLAGS
+
+# What needs the network, a container or the checkout, or replaces the shipped weights.
+NOT_RUN = re.compile(r"(SSGP_DATA=\S+ )?(git|make|pip|docker|cp) |python -m ssgp_tf.presets")
+SMALL_BUILD = ["--workers=1", "--count=3", "--height=48", "--width=64"]
+
+
+def commands(page):
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+    lines = "".join(blocks).replace("\\\n", " ").replace("/data/", "data/").splitlines()
+    return [shlex.split(line, comments=True) for line in lines if not NOT_RUN.match(line)]
+
+
+def make_files(street):
+    wall = {"image": 20, "a": 20, "left": 20, "l0": 20, "b": 18, "l1": 18, "right": 28, "r0": 28, "r1": 26}
+    frames = {name: TEXTURE[:, left : left + 160] for name, left in wall.items()}
+    film = cv2.VideoWriter("clip.mp4", cv2.VideoWriter.fourcc(*"mp4v"), 10, (160, 48))
+    for name, frame in frames.items():
+        put(Path(f"{name}.png"), frame)
+    for index in "01":
+        film.write(frames[f"l{index}"])
+        for folder, side in (("left", "l"), ("right", "r"), ("images", "l")):
+            put(Path(f"{folder}/{index}.png"), frames[side + index])
+        put(Path(f"scans/{index}.png"), 5, "depth")
+    film.release()
+    put(Path("depth.png"), 5, "depth")
+    Path("matches.txt").write_text("3 4 5 6\n130 40 132 42\n")
+    Path("camera.yaml").write_text("{fx: 50, fy: 50, cx: 80, cy: 24}")
+    record(street, "ros1", 4, "/odom")
+    kitti_tree(Path("data/kitti2015"), (3, 4))
+    kitti_tree(Path("data/kitti2015"), (0,), "testing")
+    things = Path("data/FlyingThings3D")
+    put(things / "train/image_clean/left/0000000.png")
+    put(things / "train/flow/left/into_future/0000000.flo", [1, 2], "optical_flow")
+    put_pfm(things / "train/disparity/left/0000000.pfm", -30)
+    put_pfm(things / "train/disparity_change/left/into_future/0000000.pfm", 2)
+
+
+def provide(arguments, depth_records):
+    """The runs and records that a command reads, and that its page takes for granted."""
+    for name in re.findall(r"--(?:model|init)=(runs/\w+)", " ".join(arguments)):
+        if not Path(name, "model.keras").exists():
+            Path(name).mkdir(parents=True, exist_ok=True)
+            support.tiny_model("scene_flow" if name.endswith("sf") else "depth", guide="none").save(
+                f"{name}/model.keras"
+            )
+    if "--records=records/kitti_sf" in arguments:
+        support.build("kitti_sf", "records/kitti_sf", root="data/kitti2015")
+    if "records/kitti_depth" in " ".join(arguments):
+        shutil.copytree(depth_records, "records/kitti_depth", dirs_exist_ok=True)
+
+
+def run_module(name, flags, really_train):
+    if name == "tfrecords.build":
+        module = importlib.import_module(name)
+        small = SMALL_BUILD if any("scenes" in flag for flag in flags) else SMALL_BUILD[:1]
+        module.main(parse(module.define_flags(), [*flags, *small], support.ROOT / "tfrecords/flags"))
+    elif name == "trainers.evaluate":
+        module = importlib.import_module(name)
+        module.main(parse(module.define_flags(), flags))
+    elif really_train:
+        support.succeeds("-m", name, *flags, "--steps=2", "--crop=48,64")
+    elif name == "trainers.ablation":
+        assert parse(importlib.import_module(name).define_flags(), flags, SHIPPED_FLAGS).real
+    else:
+        from trainers import launch, settings
+
+        assert launch.prepare(parse(settings.define_flags(), flags, SHIPPED_FLAGS)).settings.steps > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
+def test_the_commands_of_a_page(page, ssgp, street, depth_records):
+    make_files(street)
+    for program, *arguments in commands(page):
+        provide(arguments, depth_records)
+        if program == "ssgp":
+            status, _, err = ssgp(*(flag.removeprefix("--") for flag in arguments[1:]), command=arguments[0])
+            assert status == 0, (arguments, err)
+        else:
+            run_module(arguments[1], arguments[2:], really_train=page.name == "README.md")
+        for written in re.findall(r"--(?:output|map|json|preview)=(\S+)", " ".join(arguments)):
+            assert Path(written).exists(), arguments
+    if page.name == "README.md":
+        assert io.read_field("dense.png", "depth", depth_scale=1000)[1].all()
+        assert_beats_nearest_fill(Interpolator.from_file("models/kitti_sf"))
+
+
+def assert_beats_nearest_fill(model):
+    errors = []
+    for scene in (make_varied_sample(model.task, (160, 288), (99, index)) for index in range(4)):
+        (truth, valid), maps = scene.target, (model(scene.image, *scene.sparse), baselines.nearest(*scene.sparse))
+        errors.append([np.abs(dense - truth)[valid].mean() for dense in maps])
+    ours, nearest = np.mean(errors, axis=0)
+    assert ours < 0.9 * nearest

@@ -1,0 +1,110 @@
+"""Which recipe and budget a command comes to, what it is warned of, and what a run says of its result."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from tests import support
+from tests.support import ROOT, as_flags, succeeds
+from tfrecords.command import parse
+from trainers.launch import prepare
+from trainers.optimizers import orthogonalize
+from trainers.phases import phases
+from trainers.settings import SHIPPED_FLAGS, define_flags
+
+
+@pytest.fixture
+def plan(depth_records, tmp_path):
+    def prepared(*flags, shipped=SHIPPED_FLAGS, records=depth_records):
+        arguments = [*flags, *as_flags(records=records, run_dir=tmp_path / "run")]
+        return prepare(parse(define_flags(), arguments, shipped))
+
+    return prepared
+
+
+@pytest.mark.parametrize(
+    ("flags", "optimizer", "rate"),
+    [
+        ("--flagfile=kitti_depth.flags", "whitened", 1.5e-3),
+        ("--flagfile=kitti_depth.flags --learning_rate=0.5", "whitened", 0.5),
+        ("--flagfile=kitti_depth.flags --recipe=paper", "adam", 1e-4),
+        ("--flagfile=kitti_depth.flags --start=random", "adam", 1e-4),
+        ("--flagfile=kitti_depth.flags --init=preset", "muon", 3e-4),
+        ("--flagfile=adapt.flags", "muon", 3e-4),
+    ],
+)
+def test_the_recipe_suits_the_start(plan, flags, optimizer, rate):
+    settings = plan(*flags.split()).settings
+    assert (settings.optimizer, settings.learning_rate) == (optimizer, rate)
+
+
+@pytest.mark.parametrize("name", ["kitti_depth", "wired_depth", "light_depth"])
+def test_a_short_run_reaches_its_full_rate_and_all_its_phases(plan, name, depth_records):
+    flags = (f"--flagfile={name}.flags", f"--finish_records={depth_records}")
+    whole, short = plan(*flags).settings, plan(*flags, "--steps=500").settings
+    assert [phase.name for phase in phases(short)] == [phase.name for phase in phases(whole)]
+    for phase in phases(short):
+        assert max(phase.learning_rate(short, step) for step in range(phase.first, phase.end)) > 0.6 * phase.peak_rate
+
+
+def test_the_cpu_budget_bounds_the_time_and_keeps_the_users_flags(plan):
+    settings = plan("--flagfile=kitti_depth.flags", "--budget=cpu", "--crop=32,32").settings
+    assert (0 < settings.time_limit < 60, settings.steps <= 3000, settings.crop) == (True, True, "32,32")
+
+
+def test_warnings(plan, capsys, tmp_path):
+    plan("--flagfile=kitti_depth.flags")
+    assert capsys.readouterr().err == ""
+    plan("--flagfile=kitti_depth.flags", "--strays")
+    assert "--strays has no effect" in capsys.readouterr().err
+    plan("--flagfile=preset_depth_1.flags")
+    assert "version 1" in capsys.readouterr().err
+    support.build("synthetic", tmp_path / "all", task="depth", count=1, height=32, width=32, val_fraction=0)
+    plan(records=tmp_path / "all")
+    assert "the validation split is empty" in capsys.readouterr().err
+
+
+def test_a_run_goes_on_as_it_began_when_a_shipped_file_has_changed(plan, tmp_path):
+    shipped = shutil.copytree(SHIPPED_FLAGS, tmp_path / "flags")
+    with (first := plan("--flagfile=kitti_depth.flags", shipped=shipped)).claimed():
+        pass
+    with (shipped / "kitti_depth.flags").open("a") as file:
+        file.write("--seed=99\n--warm_up=7\n")
+    assert plan("--flagfile=kitti_depth.flags", shipped=shipped).settings == first.settings
+
+
+def test_a_run_of_the_first_format_goes_on_without_the_newer_flags(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/stored/v1", tmp_path / "stored"))
+    arguments = ["--flagfile=finetune.flags", "--flagfile=run/run.flags"]
+    settings = prepare(parse(define_flags(), arguments, SHIPPED_FLAGS)).settings
+    assert (settings.start, settings.warm_up) == ("wired", 0)
+
+
+@pytest.mark.slow
+def test_a_run_that_does_harm_says_so_and_keeps_the_start_as_its_best(depth_records, tmp_path):
+    support.tiny_interpolator("depth").save(start := tmp_path / "start.keras")
+    flags = as_flags(records=depth_records, run_dir=tmp_path / "run", init=start, steps=2, learning_rate=0.05)
+    result = succeeds("-m", "trainers.finetune", *flags)
+    summary = json.loads((tmp_path / "run/summary.json").read_text())
+    assert summary["best"] == summary["start"]
+    assert summary["last"]["rmse"] > summary["start"]["rmse"]
+    assert "worse" in result.stderr
+    from ssgp_tf import Interpolator
+
+    best, first = (
+        Interpolator.from_file(path)(*support.frame("depth")) for path in (tmp_path / "run/best.keras", start)
+    )
+    np.testing.assert_allclose(best, first)
+
+
+@pytest.mark.parametrize("shape", [(40, 8), (8, 40)])
+def test_muons_step_is_near_the_polar_factor(shape):
+    rng = np.random.default_rng(0)
+    left, _, right = np.linalg.svd(rng.normal(size=shape), full_matrices=False)
+    step = orthogonalize(tf.constant(left * np.geomspace(300, 5, 8) @ right, tf.float32), "float32").numpy()
+    inner = left.T @ step @ right.T / (0.2 * 40**0.5)
+    np.testing.assert_allclose(inner, np.diag(np.diag(inner)), atol=1e-3)  # the same singular vectors
+    np.testing.assert_allclose(np.diag(inner), 1, atol=0.35)  # where the gradient's values span a factor of 60
