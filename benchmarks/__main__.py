@@ -1,7 +1,7 @@
 """python -m benchmarks [GROUP ...]. Run nothing else meanwhile.
 
 Time and memory, all by default: speed command matcher training scale steady pipeline lists
-On the real frames in SSGP_DATA: accuracy confidence robustness frames cleaning history check adapt
+On the real frames in SSGP_DATA: drive accuracy confidence robustness frames cleaning history check adapt
 """
 
 import multiprocessing
@@ -36,6 +36,12 @@ def command() -> None:
     for title, case in (("one KITTI depth frame", commands.one_frame), ("a folder of 100", commands.many_frames)):
         with tempfile.TemporaryDirectory() as folder:
             measure(title, case, Path(folder))
+
+
+def drive() -> None:
+    for title, repeats in (("drive 0005", 1), ("the same, five times over", 5)):
+        with tempfile.TemporaryDirectory() as folder:
+            measure(title, commands.whole_drive, Path(folder), repeats)
 
 
 def matcher() -> None:
@@ -87,7 +93,7 @@ def robustness() -> None:
 def main() -> None:
     timings = (speed, command, matcher, training, scale, steady, pipeline, lists)
     on_real_frames = (accuracy.accuracy, accuracy.confidence, robustness, accuracy.frames)
-    on_recordings = (recordings.cleaning, recordings.history, recordings.check, recordings.adapt)
+    on_recordings = (drive, recordings.cleaning, recordings.history, recordings.check, recordings.adapt)
     groups = {group.__name__: group for group in (*timings, *on_real_frames, *on_recordings)}
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)

@@ -15,6 +15,7 @@ import psutil
 import ssgp_tf
 from benchmarks import peers
 from benchmarks.frames import KITTI, kitti_frame, kitti_pair, repeated
+from ssgp_tf.inference.openvino_backend import STREAM_FRAMES
 from ssgp_tf.tasks import TASKS
 from tfrecords.manifest import Manifest
 from tfrecords.sample import Entry, Sample
@@ -57,6 +58,11 @@ def in_turns(calls: Sequence[Callable[[], object]], rounds: int) -> list[float]:
 def against_epic() -> Figures:
     calls = {name: partial(peers.FOR_MOTION[name], *kitti_frame("optical_flow")) for name in ("EPIC", "RIC")}
     calls |= {task: partial(ssgp_tf.Interpolator.from_preset(task), *kitti_frame(task)) for task in TASKS}
+    calls["depth in ONNX Runtime"] = partial(
+        ssgp_tf.Interpolator.from_preset("depth", backend="onnx"), *kitti_frame("depth")
+    )
+    for task in STREAM_FRAMES * list(TASKS):
+        calls[task]()
     seconds = dict(zip(calls, in_turns(list(calls.values()), 21), strict=True))
     ratios = {f"times EPIC's speed for {task}": seconds["EPIC"] / seconds[task] for task in TASKS}
     return {f"s {name}": value for name, value in seconds.items()} | ratios

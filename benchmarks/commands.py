@@ -1,5 +1,7 @@
 """Whole commands and folders, as users meet them."""
 
+import os
+import statistics
 import subprocess
 import sys
 import time
@@ -8,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import drive, peers
+from benchmarks.accuracy import data_folder
 from benchmarks.cases import Figures, in_turns, peak_gigabytes
 from benchmarks.frames import kitti_frame
 from ssgp_tf import Interpolator, io
@@ -65,6 +69,31 @@ def many_frames(folder: Path) -> Figures:
 
     whole, model, files = in_turns([partial(_python, *command), model_alone, files_alone], 3)
     return {"s": whole, "s model alone": model, "s files alone": files, "times the slower": whole / max(model, files)}
+
+
+def whole_drive(folder: Path, repeats: int) -> Figures:
+    """Drive 0005, so many times over, from its images and scans to PNG files. The time includes the command's start."""
+    source, os.environ["XDG_CACHE_HOME"] = drive.inputs_of(data_folder().absolute(), "0005"), str(folder / "cache")
+    for role, frames in (("image", source.image), ("sparse", source.sparse)):
+        assert frames
+        (folder / role).mkdir()
+        for count, path in enumerate(repeats * sorted(frames.iterdir()), 1):
+            (folder / role / f"{count:06}{path.suffix}").symlink_to(path)
+    for path in (data_folder().absolute() / drive.DAY).glob("calib_*.txt"):
+        (folder / path.name).symlink_to(path)
+    paths = (f"--{role}={folder / role}" for role in ("image", "sparse", "output"))
+    command = partial(_python, "-m", "ssgp_tf", "interpolate", "--task=depth", *paths)
+    epic = partial(peers.FOR_MOTION["EPIC"], *kitti_frame("optical_flow"))
+    (first,) = in_turns([command], 1)
+    ours, *theirs = in_turns([command, *5 * [epic]], 3)
+    return {
+        "frames": count,
+        "s with an empty cache": first,
+        "s": ours,
+        "frames/s": count / ours,
+        "times EPIC's speed": count * statistics.median(theirs) / ours,
+        "GB for the command": peak_gigabytes(of_children=True),
+    }
 
 
 def write_long_list(path: Path) -> Figures:

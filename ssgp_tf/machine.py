@@ -21,9 +21,19 @@ def usable_cores() -> int:
     return min(limit for limit in limits if limit > 0)
 
 
+def processor_features() -> list[str]:
+    """The instruction sets that Linux lists; none on other systems."""
+    try:
+        return next((line.split() for line in _PROCESSOR.read_text().splitlines() if line.startswith("flags")), [])
+    except OSError:
+        return []
+
+
 def has_bfloat16() -> bool:
     """Whether the processor is known to compute in it. Where it is emulated, it is slower than float32."""
-    try:
-        return "avx512_bf16" in _PROCESSOR.read_text().split()
-    except OSError:
-        return False
+    return "avx512_bf16" in processor_features()
+
+
+def cache_folder() -> Path:
+    """For files that can be made or fetched again."""
+    return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "ssgp_tf").absolute()

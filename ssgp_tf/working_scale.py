@@ -8,6 +8,8 @@ models/scaling.py in a TensorFlow graph, and export/onnx_scaling.py in an ONNX g
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 THIN_SPACING_PX = 12.0  # closer points leave little to guess, so such a frame is run as it is
 FEWEST_PIXELS = 200_000  # smaller copies lose more edges than they gain
 LEAST_FACTOR = 1.25  # shrinking by less is not worth the blur
@@ -20,3 +22,7 @@ class View(NamedTuple):
 
 
 BLENDED_VIEWS = (View(1.0, False), View(math.sqrt(2), True), View(2.0, False))
+
+
+def is_thin(mask: np.ndarray) -> bool:
+    return mask.size >= THIN_SPACING_PX**2 * int(np.count_nonzero(mask))

@@ -112,7 +112,8 @@ def _model_flags(parser: argparse.ArgumentParser) -> Callable[..., object]:
         "--backend",
         choices=BACKENDS,
         default="auto",
-        help="What runs it; tensorflow uses a GPU. Default: the quickest on a CPU.",
+        help="What runs the model: onnx is ONNX Runtime, and tensorflow uses a GPU. By default the quickest on a CPU "
+        "is taken, which for many frames of one size is OpenVINO.",
     )
     add("--threads", type=_checked(options.count), help="The number of CPU threads. Default: all cores.")
     return add

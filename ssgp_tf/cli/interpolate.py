@@ -65,12 +65,16 @@ class _Command:
         return 0
 
     def run_many(self) -> int:
+        from threadpoolctl import threadpool_limits
         from tqdm import tqdm
 
         recording, done, skipped, failed = self.recording, 0, 0, set[str]()
         in_effect, said = set[str](), set[str]()
         jobs = map(self._targets.job, recording.moments())
-        with contextlib.closing(overlapped(self._process, jobs, self._runner.takes_several)) as results:
+        with (
+            threadpool_limits(1, "blas"),  # its idle threads would spin on the model's cores
+            contextlib.closing(overlapped(self._process, jobs, self._runner.takes_several)) as results,
+        ):
             for job, result in tqdm(results, total=recording.count, unit="frame"):
                 with tqdm.external_write_mode():
                     try:

@@ -8,7 +8,7 @@ import numpy as np
 from ssgp_tf.errors import InputError
 from ssgp_tf.inference import locate
 from ssgp_tf.inference.interpolator import Interpolator, Prediction
-from ssgp_tf.inference.opening import is_onnx_file
+from ssgp_tf.inference.opening import is_onnx_file, open_backend
 from ssgp_tf.machine import usable_cores
 from ssgp_tf.tasks import get_task
 
@@ -26,6 +26,7 @@ class Runner:
         self._arguments = arguments
         self._wanted = arguments.task or ("depth" if arguments.bag and locate.is_preset(arguments.model) else None)
         self._path = locate.find_model(arguments.model, self._wanted, arguments.backend)
+        self._frames = 0  # how many are expected
         self._loaded: Interpolator | None = None
         self._is_paired = self._can_pair = False
         self._loading, self._alone, self._pair = threading.Lock(), threading.Lock(), threading.Semaphore(2)
@@ -40,6 +41,7 @@ class Runner:
         threads = self._arguments.threads or usable_cores()
         in_order = self._arguments.history or self._arguments.map
         self._can_pair = frames > 1 and threads > 1 and is_onnx_file(self._path) and not in_order
+        self._frames = frames
 
     def takes_several(self) -> bool:
         """Whether the frames so far were all small, so that several may be in work at once."""
@@ -57,13 +59,13 @@ class Runner:
                 self._loaded = None  # so that two models are never held
                 # ONNX Runtime's count includes one caller, and a pair has two.
                 threads = (self._arguments.threads or usable_cores()) - 1 if paired else self._arguments.threads
-                self._loaded, self._is_paired = self._load(threads), paired
+                self._loaded, self._is_paired = self._load(threads, 1 + paired), paired
             return self._loaded
 
-    def _load(self, threads: int | None) -> Interpolator:
+    def _load(self, threads: int | None, callers: int) -> Interpolator:
         arguments, path = self._arguments, self._path
         try:
-            interpolator = Interpolator.from_file(path, backend=arguments.backend, threads=threads)
+            interpolator = Interpolator(open_backend(path, arguments.backend, threads, callers, self._frames))
             locate.check_task(path, interpolator.task, self._wanted)
         except InputError as error:
             raise ModelError(error) from None

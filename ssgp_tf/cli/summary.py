@@ -23,7 +23,7 @@ def summary(
     points, (height, width) = frame.points, frame.points.mask.shape
     name, unit = ("disparity", "px") if frame.is_disparity else (task.name, task.unit)
     written = ", ".join(map(str, job.outputs.values())) or job.moment.files["image"]
-    parts = [f"{written}: {width}x{height} {name} from {points.mask.sum()} points"]
+    parts = [f"{written}: {width}x{height} {name} from {np.count_nonzero(points.mask)} points"]
     notes = points.notes
     if notes.get("kind") == "cloud":
         parts.append(", ".join(filter(None, ("a cloud", notes.get("layout"), f"through a {notes['lens']} lens"))))
@@ -32,7 +32,8 @@ def summary(
         parts.append("left out " + ", ".join(f"{count} {why}" for why, count in dropped.items()))
     if kept is not None:
         parts.append(f"kept {kept.mean():.0%} of the pixels")
-    values, dense = as_stored(points.values[points.mask], frame), as_stored(dense, frame)
+    measurements = points.values.reshape(height * width, -1).compress(points.mask.ravel(), axis=0)
+    values, dense = as_stored(measurements, frame), as_stored(dense, frame)
     if task.is_motion:
         return "; ".join([*parts, f"motion up to {np.hypot(values[:, 0], values[:, 1]).max():.4g} px"])
     unit = "in the model's unit" if notes.get("kind") == "COLMAP model" else unit
@@ -47,7 +48,7 @@ def summary(
 def doubts(job: Job, task: Task, frame: Frame, arguments: Namespace) -> list[str]:
     points, found = frame.points, []
     dropped = _dropped(points)
-    total = int(points.mask.sum()) + sum(dropped.values())
+    total = int(np.count_nonzero(points.mask)) + sum(dropped.values())
     for why, count in dropped.items():
         large = _LARGE_SHARE_OF_A_CLOUD.get(why, 1) if points.notes.get("kind") == "cloud" else _LARGE_SHARE
         if count > large * total and why != "hidden from the camera":

@@ -30,6 +30,18 @@ def with_scaling(model: onnx.ModelProto, identity: Identity) -> onnx.ModelProto:
     return onnx.helper.make_model(graph, opset_imports=model.opset_import, ir_version=model.ir_version)
 
 
+def without_scaling(model: onnx.ModelProto) -> onnx.ModelProto:
+    """The network that `with_scaling` has wrapped; any other graph comes back as it is."""
+    if all(node.op_type != "Loop" for node in model.graph.node):
+        return model
+    views, graph = _body(_body(model.graph)), model.graph
+    own = [node for node in views.node if node.op_type != "If" and node.output[0].startswith(_PREFIX)]
+    entries = [onnx.helper.make_node("Identity", [x.name], [_PREFIX + x.name]) for x in graph.input]
+    exits = [onnx.helper.make_node("Identity", [_PREFIX + x.name], [x.name]) for x in graph.output]
+    network = onnx.helper.make_graph([*entries, *own, *exits], graph.name, graph.input, graph.output, views.initializer)
+    return onnx.helper.make_model(network, opset_imports=model.opset_import, ir_version=model.ir_version)
+
+
 def _body(graph: onnx.GraphProto) -> onnx.GraphProto:
     return next(node for node in graph.node if node.op_type == "Loop").attribute[0].g
 
@@ -45,10 +57,10 @@ def _frames(task: Task, identity: Identity) -> str:
     return f"""
     scaled (uint8[batch,height,width,3] image, float[batch,height,width,{task.width}] sparse,
             bool[batch,height,width,1] mask) => ({outputs})
-    <bool always = {{1}}, float nought = {{0}}, float half = {{0.5}}, float one = {{1}}, int64 first = {{0}},
+    <bool always = {{1}}, float nought = {{0}}, float one = {{1}}, int64 first = {{0}},
      int64 second = {{1}}, int64 two = {{2}}, int64[1] axis_0 = {{0}}, int64[1] axis_1 = {{1}}, int64[1] axis_3 = {{3}},
      int64[1] rest = {{-1}}, int64[2] sides = {{1, 2}}, int64[2] flat_values = {{-1, {task.width}}},
-     int64[1] channels = {{{task.width}}}, float[{task.width}] least_value = {{{least}}}, float most_value = {{3e38}},
+     float[{task.width}] least_value = {{{least}}}, float most_value = {{3e38}},
      float thin_spacing = {{{rule.THIN_SPACING_PX}}}, float usual_spacing = {{{task.usual_spacing}}},
      float fewest_pixels = {{{rule.FEWEST_PIXELS}}}, float least_factor = {{{rule.LEAST_FACTOR}}},
      float least_error = {{{rule.LEAST_ERROR}}}, int64 most_views = {{{len(views) if identity.blends_views else 1}}},
@@ -58,7 +70,8 @@ def _frames(task: Task, identity: Identity) -> str:
         batch_shape = Shape(image)
         frames = Gather(batch_shape, first)
         size = Gather(batch_shape, sides)
-        float_size = Cast<to=1>(size)
+        float_shape = Cast<to=1>(batch_shape)
+        float_size = Gather(float_shape, sides)
         pixels = ReduceProd<keepdims=0>(float_size)
         {_each("@", names)} = Loop(frames, always) <body = frames (int64 frame, bool more_frames)
             => (bool next_frame, {_each("float[?,?,?] frame_@", names)}) {{

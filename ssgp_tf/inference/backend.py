@@ -11,7 +11,10 @@ Arrays = dict[str, np.ndarray]  # a model's inputs or outputs by name, each with
 
 class Backend(Protocol):
     identity: Identity
-    device: str  # such as "ONNX Runtime on the CPU, 2 threads"
+
+    @property
+    def device(self) -> str:
+        """Such as "ONNX Runtime on the CPU, 2 threads"."""
 
     def run(self, inputs: Arrays) -> Arrays:
         """Run a batch of uint8 `image`, float32 `sparse` and bool `mask`. Several threads may call it at once."""

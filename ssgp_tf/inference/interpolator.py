@@ -54,7 +54,8 @@ class Interpolator:
     ) -> "Interpolator":
         """The shipped weights for "depth", "optical_flow" or "scene_flow", of the "light" or the "paper" model.
 
-        The light model runs in ONNX Runtime on the CPU, unless `backend` is "tensorflow", which uses a GPU.
+        The light model runs on the CPU: in ONNX Runtime, and after five frames of one size in OpenVINO, which first
+        takes some seconds to compile. With `backend="onnx"` it stays in ONNX Runtime; "tensorflow" uses a GPU.
         """
         return cls(open_backend(presets.find(task, architecture).file_for(backend), backend, threads))
 
@@ -97,8 +98,8 @@ class Interpolator:
         image = as_rgb(np.asarray(image), "image")
         identity, task = self._backend.identity, get_task(self.task)
         sparse, mask = sparse_map(sparse, mask, task, image.shape)
-        run = partial(run_tiled, self._run, task=task, max_pixels=_PIXELS_A_PASS[self.architecture])
-        maps = run_at_working_scale(run, {"image": image, "sparse": sparse, "mask": mask[..., None]}, identity)
+        inputs, most = {"image": image, "sparse": sparse, "mask": mask[..., None]}, _PIXELS_A_PASS[self.architecture]
+        maps = run_at_working_scale(partial(run_tiled, self._run, task=task, max_pixels=most), inputs, identity, most)
         result = Prediction(maps["dense"], maps.get("confidence"), maps.get("sky"))
         return result.keeping(sparse, mask) if keep_measured else result
 

@@ -20,9 +20,9 @@ _FATAL_ONLY = 4
 
 class OnnxBackend:
     def __init__(self, path: Path, threads: int | None) -> None:
-        self._threads = threads or usable_cores()
+        self.threads = threads or usable_cores()
         try:
-            self._content = path.read_bytes()
+            self.content = path.read_bytes()
             self._session, self._process = self._open(), os.getpid()
             inputs = {tensor.name: tensor.shape for tensor in self._session.get_inputs()}
             outputs = [tensor.name for tensor in self._session.get_outputs()]
@@ -34,7 +34,7 @@ class OnnxBackend:
             )
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise InputError(f"{path}: damaged, or not an SSGP model ({first_line(error)})") from None
-        self.device = f"ONNX Runtime on the CPU, {self._threads} thread(s)"
+        self.device = f"ONNX Runtime on the CPU, {self.threads} thread(s)"
         _OPEN.add(self)
 
     def run(self, inputs: Arrays) -> Arrays:
@@ -59,13 +59,13 @@ class OnnxBackend:
 
     def _open(self) -> onnxruntime.InferenceSession:
         options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = self._threads, _FATAL_ONLY
+        options.intra_op_num_threads, options.log_severity_level = self.threads, _FATAL_ONLY
         # It keeps a memory plan for each frame size, and so would grow without end on changing sizes.
         options.enable_mem_pattern = False
         # Idle threads would spin, and take the cores from whatever reads and writes the files meanwhile.
         options.add_session_config_entry("session.force_spinning_stop", "1")
         options.add_session_config_entry("session.intra_op.spin_duration_us", "100")
-        return onnxruntime.InferenceSession(self._content, options, ["CPUExecutionProvider"])
+        return onnxruntime.InferenceSession(self.content, options, ["CPUExecutionProvider"])
 
 
 def _abandon_sessions() -> None:

@@ -1,5 +1,6 @@
 """Which backend runs a file."""
 
+import importlib.util
 from pathlib import Path
 
 from ssgp_tf.defaults import BACKENDS
@@ -12,7 +13,8 @@ def is_onnx_file(path: Path) -> bool:
     return path.suffix.lower() == ".onnx" and path.is_file()
 
 
-def open_backend(path: Path, backend: str, threads: int | None) -> Backend:
+def open_backend(path: Path, backend: str, threads: int | None, callers: int = 1, frames: int = 0) -> Backend:
+    """So many `callers` are expected to run frames at once, and so many `frames` in all, if that is known."""
     if backend not in BACKENDS:
         raise InputError(f"backend must be one of {', '.join(BACKENDS)}; received {backend!r}")
     if threads is not None and (not isinstance(threads, int) or threads < 1):
@@ -22,7 +24,14 @@ def open_backend(path: Path, backend: str, threads: int | None) -> Backend:
             raise InputError(f"{path}: TensorFlow cannot run an ONNX file; give the .keras file, or drop --backend")
         from ssgp_tf.inference.onnx_backend import OnnxBackend
 
-        return OnnxBackend(path, threads)
+        plain = OnnxBackend(path, threads)
+        if backend == "onnx" or plain.identity.architecture != "light" or not importlib.util.find_spec("openvino"):
+            return plain
+        from ssgp_tf.inference.openvino_backend import REPAYING_FRAMES, STREAM_FRAMES, OpenVinoBackend
+
+        if 0 < frames < REPAYING_FRAMES:
+            return plain
+        return OpenVinoBackend(plain, callers, 2 if frames else STREAM_FRAMES)  # the first frame runs alone
     if backend == "onnx":
         raise InputError(f"{path}: is no ONNX file; make one with `ssgp export --format=onnx`, or drop --backend")
     require_tensorflow()

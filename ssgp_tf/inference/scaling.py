@@ -15,15 +15,17 @@ from ssgp_tf.tasks import Task, get_task
 Run = Callable[[Arrays], Arrays]  # on one frame, without a batch axis
 
 
-def run_at_working_scale(run: Run, inputs: Arrays, identity: Identity) -> Arrays:
+def run_at_working_scale(run: Run, inputs: Arrays, identity: Identity, max_pixels: float = math.inf) -> Arrays:
     """Shrink a large frame with few points, fill it, and enlarge the result.
 
-    A graph that scales on its own finds the shrunk frame at its working scale already, and only blends its views.
+    A graph that scales on its own gets the whole frame, unless that has over `max_pixels`. It then finds the shrunk
+    frame at its working scale already, and only blends its views.
     """
     mask, task = inputs["mask"], get_task(identity.task)
-    spacing = math.sqrt(mask.size / np.count_nonzero(mask))
-    if identity.scaling == "none" or spacing < rule.THIN_SPACING_PX:
+    is_left_to_graph = identity.scaling_in_graph and mask.size <= max_pixels
+    if identity.scaling == "none" or is_left_to_graph or not rule.is_thin(mask):
         return run(inputs)
+    spacing = math.sqrt(mask.size / np.count_nonzero(mask))
     factor = min(spacing / task.usual_spacing, math.sqrt(mask.size / rule.FEWEST_PIXELS))
     factor = factor if factor >= rule.LEAST_FACTOR else 1
     views = rule.BLENDED_VIEWS[: None if identity.blends_views and not identity.scaling_in_graph else 1]

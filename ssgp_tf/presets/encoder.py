@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from ssgp_tf import atomic
 from ssgp_tf.errors import InputError, first_line
+from ssgp_tf.machine import cache_folder
 
 FOLDER_VARIABLE = "SSGP_ENCODER_DIR"
 FILE_NAME = "model.safetensors"
@@ -21,8 +22,7 @@ _BYTES, _TIMEOUT_SECONDS = 88_249_960, 60
 def weights_file() -> Path:
     """The checked file, from the folder that the user names, or else from a cache that is filled on first use."""
     named = os.environ.get(FOLDER_VARIABLE)
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "ssgp_tf", "dinov2-small")
-    path = Path(named or cache).expanduser() / FILE_NAME
+    path = Path(named or cache_folder() / "dinov2-small").expanduser() / FILE_NAME
     if not path.is_file():
         if named:
             raise InputError(f"{path}: no such file; fetch it from {URL}, or unset {FOLDER_VARIABLE}")

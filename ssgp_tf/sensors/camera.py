@@ -50,11 +50,13 @@ class Camera:
     def project(self, xyz: np.ndarray) -> np.ndarray:
         """[N,3] -> pixels [N,2]. NaN behind the camera, and where the lens's formula would fold a point back in."""
         with np.errstate(all="ignore"):
-            flat = xyz[:, :2] / xyz[:, 2:]
-            seen = (xyz[:, 2] > 0) & (np.hypot(*flat.T) <= _widest_radius(self))
-        flat[~seen] = np.nan
-        flat[seen] = self._distort(flat[seen])
-        return flat @ self.matrix[:2, :2].T + (self.cx, self.cy)
+            depth = np.where(xyz[:, 2] > 0, xyz[:, 2], np.nan)
+            x, y = xyz[:, 0] / depth, xyz[:, 1] / depth
+            if self.lens != "pinhole":
+                seen, flat = np.hypot(x, y) <= _widest_radius(self), np.full((len(x), 2), np.nan)
+                flat[seen] = self._distort(np.column_stack([x[seen], y[seen]]))
+                x, y = flat.T
+            return np.array([self.fx * x + self.skew * y + self.cx, self.fy * y + self.cy], float).T
 
     def rays(self, pixels: np.ndarray) -> np.ndarray:
         """[N,2] -> the points [N,3] at a depth of 1; NaN for a pixel that the lens's formula never reaches."""

@@ -78,13 +78,13 @@ def rasterize(position: np.ndarray, values: np.ndarray, task: Task, shape: tuple
     usable = measured(values, task) & np.isfinite(x) & np.isfinite(y)
     inside = usable & (x >= 0) & (x < width) & (y >= 0) & (y < height)
     pixels, values = (y[inside] * width + x[inside]).astype(np.intp), values[inside]
-    winners = np.full(height * width, np.inf)
-    np.minimum.at(
-        winners, pixels, np.arange(len(pixels), dtype=float) if task.is_motion else values[:, 0].astype(float)
-    )
-    mask, sparse = winners < np.inf, np.zeros((height * width, task.width), np.float32)
-    sparse[mask] = values[winners[mask].astype(np.intp)] if task.is_motion else winners[mask, None]
-    counts = int(usable.sum()) - len(pixels), len(pixels) - int(mask.sum()), int((~usable).sum())
+    order = np.arange(len(pixels), dtype=float) if task.is_motion else values[:, 0]
+    mask, winners = np.zeros(height * width, bool), np.empty(height * width, order.dtype)
+    mask[pixels], winners[pixels] = True, order
+    np.minimum.at(winners, pixels, order)
+    sparse = np.zeros((height * width, task.width), np.float32)
+    sparse[pixels] = values[winners[pixels].astype(np.intp)] if task.is_motion else winners[pixels, None]
+    counts = int(usable.sum()) - len(pixels), len(pixels) - int(np.count_nonzero(mask)), int((~usable).sum())
     return Points(sparse.reshape(height, width, -1), mask.reshape(height, width), *counts)
 
 

@@ -26,17 +26,17 @@ def project_points(
         raise InputError(f"cloud: expected [N,3] or wider; received shape {cloud.shape}")
     if pose.shape not in ((3, 4), (4, 4)):
         raise InputError(f"pose: expected a 3x4 or 4x4 matrix; received shape {pose.shape}")
-    returned = np.isfinite(cloud[:, :3]).all(1) & cloud[:, :3].any(1)
+    x, y, z = cloud[:, :3].T  # NumPy is slow over rows of three
+    returned = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+    kept = cloud[:, :3] if returned.all() else cloud[:, :3].compress(returned, axis=0)
     with np.errstate(all="ignore"):
-        xyz = poses.moved(cloud[returned, :3].astype(float, copy=False), pose)
+        ahead = kept.compress(kept @ pose[2, :3] + pose[2, 3] > 0, axis=0)
+        xyz = poses.moved(ahead.astype(float, copy=False), pose)
         points = rasterize(camera.project(xyz), xyz[:, 2:], get_task("depth"), shape)
-    scan = Scan(
-        cloud[returned, :3],
-        camera,
-        poses.from_rotation(pose[:3, :3], pose[:3, 3]),
-        None if times is None else times[returned],
-    )
-    return replace(points, outside=points.outside + points.missing, missing=int((~returned).sum()), scan=scan)
+    to_camera = poses.from_rotation(pose[:3, :3], pose[:3, 3])
+    scan = Scan(kept.copy(), camera, to_camera, None if times is None else times[returned])
+    outside = points.outside + points.missing + len(kept) - len(ahead)
+    return replace(points, outside=outside, missing=len(cloud) - len(kept), scan=scan)
 
 
 def unproject(depth: np.ndarray, camera: Camera) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:

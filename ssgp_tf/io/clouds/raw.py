@@ -31,7 +31,7 @@ def read(path: Path, columns: int | None = None) -> Scan:
         if size > MAX_POINTS * 8 * _COLUMNS[-1]:
             check_count(path, size // 16)
         dtype = _float_type(path, size)
-        probe = np.fromfile(path, dtype, _PROBED_VALUES).astype(float)
+        probe = np.fromfile(path, dtype, _PROBED_VALUES)
         plain = _plain_width(probe, size // dtype.itemsize)
         if not (width := columns or plain):
             fitting = ", ".join(str(n) for n in _USUAL_COLUMNS if not size % (n * dtype.itemsize))
@@ -76,17 +76,19 @@ def _has_float64_high_halves(narrow: np.ndarray, wide: np.ndarray) -> bool:
 
 
 def _sane_share(values: np.ndarray, greatest: float) -> float:
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)].astype(float))
-    return float(((sizes > _SANE[0]) & (sizes < greatest)).mean()) if sizes.size else 0.0
+    sizes = np.abs(values)
+    counted = int(np.count_nonzero((sizes > 0) & (sizes < np.inf)))
+    return float(np.count_nonzero((sizes > _SANE[0]) & (sizes < greatest)) / max(counted, 1))
 
 
 def _plain_width(values: np.ndarray, count: int) -> int | None:
     """The width at which the columns differ most from each other: at a wrong one, each is a mixture."""
-    squashed = np.arcsinh(np.nan_to_num(values, posinf=0, neginf=0))
-    traits = np.stack([squashed, np.abs(squashed), squashed < 0, values % 1 == 0], axis=1)
-    traits = (traits - traits.mean(0)) / (traits.std(0) + 1e-9)
+    squashed = np.arcsinh(np.nan_to_num(values.astype(np.float32, copy=False), posinf=0, neginf=0))
+    traits = np.array([squashed, np.abs(squashed), squashed < 0, values == np.rint(values)], np.float32)
+    traits -= traits.mean(1, keepdims=True)
+    variances = np.einsum("ij,ij->i", traits, traits)[:, None] / len(values) + 1e-12
     explained = {
-        width: float(np.square(traits[: len(traits) // width * width].reshape(-1, width, 4).mean(0)).mean())
+        width: float((np.square(_column_means(traits, width)) / variances).mean())
         for width in _COLUMNS
         if len(values) >= 8 * width
     }
@@ -96,3 +98,9 @@ def _plain_width(values: np.ndarray, count: int) -> int | None:
     fitting = [width for width in _USUAL_COLUMNS if not count % width]
     is_reflectance = ((values >= 0) & (values <= 1))[3::4].all() and np.abs(values).max(initial=0) > 1
     return 4 if fitting == [4] or (4 in fitting and is_reflectance) else None  # KITTI's
+
+
+def _column_means(traits: np.ndarray, width: int) -> np.ndarray:
+    """[K,N] -> [K,width]. A product with ones is many times as fast as NumPy's sum over short rows."""
+    rows = traits.shape[1] // width
+    return np.ones(rows, np.float32) @ traits[:, : rows * width].reshape(len(traits), rows, width) / rows

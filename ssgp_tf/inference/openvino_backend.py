@@ -1,0 +1,109 @@
+"""OpenVINO for a stream of frames of one size, which it fills in less than half of ONNX Runtime's time.
+
+It must first compile the graph for that size, which takes seconds. ONNX Runtime therefore fills the frames until they
+look like a stream, and goes on if the compiled graph fails or gives another result.
+"""
+
+import ctypes
+import os
+import queue
+import threading
+import weakref
+from typing import Any
+
+import numpy as np
+
+from ssgp_tf import working_scale
+from ssgp_tf.inference.backend import Arrays
+from ssgp_tf.inference.onnx_backend import OnnxBackend
+from ssgp_tf.inference.openvino_compiler import Compiler, Workers
+
+STREAM_FRAMES = 5  # so many frames of one size in a row are taken for a stream
+REPAYING_FRAMES = 40  # so many save about as much time as compiling takes
+_FEWEST_PIXELS = 150_000  # smaller frames are quick enough as they are
+_TOLERANCE = 1e-3  # of the mean size of a map: the two runtimes agree a hundred times better
+_WITH_THREADS: set[int] = set()  # the process that has started OpenVINO's threads, which a fork does not copy
+
+
+class OpenVinoBackend:
+    def __init__(self, plain: OnnxBackend, callers: int = 1, patience: int = STREAM_FRAMES) -> None:
+        """So many `callers` can be served at once. It compiles after `patience` frames of one size."""
+        self._workers = Workers(plain.threads + callers - 1, callers)  # as in ONNX Runtime, a caller brings a thread
+        self._plain, self._patience, self.identity = plain, patience, plain.identity
+        self._stream: _Stream | None = None
+        self._shape: tuple[int, ...] = ()
+        self._repeats, self._compiling = 0, threading.Lock()
+
+    @property
+    def device(self) -> str:
+        return self._plain.device.replace(" on ", " and OpenVINO on ") if self._stream else self._plain.device
+
+    def run(self, inputs: Arrays) -> Arrays:
+        mask = inputs["mask"]
+        if not self._suits(mask):
+            return self._plain.run(inputs)
+        self._repeats, self._shape = self._repeats + 1 if mask.shape == self._shape else 1, mask.shape
+        # Other callers do not wait for the one that compiles.
+        if self._repeats == self._patience and self._compiling.acquire(blocking=False):
+            try:
+                if not self._stream or self._stream.shape != mask.shape:
+                    self._patience = REPAYING_FRAMES  # sizes that change now and then must not cost more than they save
+                    self._stream = self._compiled(inputs) or self._stream
+            finally:
+                self._compiling.release()
+        stream = self._stream
+        return (stream if stream and stream.shape == mask.shape else self._plain).run(inputs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._plain, self._workers.streams)
+
+    def _suits(self, mask: np.ndarray) -> bool:
+        """Only the network is compiled, so a frame that an exported graph would scale stays with ONNX Runtime."""
+        if mask.size < _FEWEST_PIXELS or _WITH_THREADS - {os.getpid()}:
+            return False
+        return not self.identity.scaling_in_graph or not working_scale.is_thin(mask)
+
+    def _compiled(self, inputs: Arrays) -> "_Stream | None":
+        _WITH_THREADS.add(os.getpid())
+        shape, outputs = inputs["mask"].shape, self.identity.outputs
+        try:
+            compiler = Compiler(self._plain.content, self.identity.scaling_in_graph, shape[1:3], self._workers)
+            if graph := compiler.from_cache():
+                return _Stream(graph, shape, outputs, self._workers.streams)
+            stream = _Stream(graph := compiler.compile(), shape, outputs, self._workers.streams)
+            found, expected = stream.run(inputs), self._plain.run(inputs)
+        except Exception:  # such as a processor that OpenVINO refuses
+            return None
+        if not all(np.abs(found[name] - x).mean() <= _TOLERANCE * np.abs(x).mean() for name, x in expected.items()):
+            return None
+        compiler.store(graph)
+        return stream
+
+
+class _Stream:
+    """The compiled graph, with a request for each caller."""
+
+    def __init__(self, graph: Any, shape: tuple[int, ...], outputs: tuple[str, ...], callers: int) -> None:
+        self.shape, self._outputs, self._requests = shape, outputs, queue.SimpleQueue[Any]()
+        for _ in range(callers):
+            self._requests.put(graph.create_infer_request())
+        _STREAMS.add(self)
+
+    def run(self, inputs: Arrays) -> Arrays:
+        request = self._requests.get()
+        try:
+            results = request.infer(inputs, share_inputs=True)
+        finally:
+            self._requests.put(request)
+        return {name: results[name] for name in self._outputs}
+
+
+def _abandon_requests() -> None:
+    """Freeing a request waits for threads that a forked process lacks."""
+    for stream in _STREAMS:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(stream))
+
+
+_STREAMS: weakref.WeakSet[_Stream] = weakref.WeakSet()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_abandon_requests)
