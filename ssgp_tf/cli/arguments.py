@@ -42,6 +42,11 @@ def _interpolate(parser: argparse.ArgumentParser) -> None:
     add(
         "--history", type=_checked(options.count), metavar="N", help="For depth: add the points of the N frames before."
     )
+    add(
+        "--prior",
+        type=Path,
+        help="For depth: a dense map of relative depth or disparity, as Depth Anything gives, or a folder of them.",
+    )
     _input_flags(parser)
 
     add = parser.add_argument_group("Output").add_argument

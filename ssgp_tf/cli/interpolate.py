@@ -3,7 +3,9 @@
 import contextlib
 from argparse import Namespace
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -20,6 +22,10 @@ from ssgp_tf.recordings.frames import read_frame
 from ssgp_tf.recordings.opening import open_for_task
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.sensors.clouds import Cloud
+
+if TYPE_CHECKING:
+    from ssgp_tf.inference.history import Fill
+    from ssgp_tf.inference.prior import Verdict
 
 _FOR_DEPTH_ONLY = ("clean", "max_depth", "history", "map")
 
@@ -46,6 +52,8 @@ class _Command:
         self._task = task = self._runner.task
         if task.is_motion and (flag := next((name for name in _FOR_DEPTH_ONLY if getattr(arguments, name)), None)):
             raise InputError(f"--{flag} is for depth; {task.name} takes --min_confidence to leave pixels out")
+        if task.is_motion and arguments.prior:
+            raise InputError(f"--prior is a map of relative depth, and does not serve {task.name}")
         self._targets = Targets(arguments, self._inputs, task)
         self.recording = open_for_task(self._inputs, task, self._targets.given.values())
         self._targets.check(self.recording)
@@ -126,11 +134,20 @@ class _Command:
         for path in job.outputs.values():
             atomic.check_writable(path)
         warnings = frame.warnings + summary.doubts(job, task, frame, arguments)
+        fill: Fill = self._runner.predict
+        verdicts: list[Verdict] = []
+        if priors := self._targets.priors:
+            prior = priors.read(job.moment, frame.image.shape, self._inputs.max_megapixels)
+            fill = partial(self._runner.predict_with_prior, prior=prior, verdicts=verdicts)
         if self._sequence:
             with turn:
-                result, pose = self._sequence.advance(frame, self._runner.predict, warnings.append)
+                result, pose = self._sequence.advance(frame, fill, warnings.append)
         else:
-            result = self._runner.predict(frame.image, frame.points.values, frame.points.mask)
+            result = fill(frame.image, frame.points.values, frame.points.mask)
+        if priors and verdicts[-1].objection:
+            warnings.append(
+                f"{priors.files_of(job.moment)[0]}: the prior is set aside, because {verdicts[-1].objection}"
+            )
         if arguments.keep_measured:
             result = result.keeping(frame.points.values, frame.points.mask)
         kept, cloud = outputs.kept_pixels(frame, result, arguments), None
@@ -141,6 +158,7 @@ class _Command:
             return _Outcome(for_map=for_map)
         warnings += outputs.write_outputs(job, task, frame, result, kept, cloud, arguments.depth_scale)
         line = summary.summary(job, task, frame, result.dense, kept, arguments.depth_scale)
+        line += f"; the prior is taken as {verdicts[-1].kind}" if priors and verdicts[-1].kind else ""
         calibration = frame.points.notes.get("calibration") or (
             frame.camera().describe() if cloud and not task.is_motion else ""
         )

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ssgp_tf import atomic
+from ssgp_tf.cli.priors import Priors
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.calibration import document
 from ssgp_tf.io.clouds import writing
@@ -42,6 +43,7 @@ class Targets:
         self.film: Path | None = arguments.preview if is_film else None
         roles = [role for role in ("output", *_EXTRA_OUTPUTS) if role != "preview" or not is_film]
         self.given: dict[str, Path] = {role: getattr(arguments, role) for role in roles if getattr(arguments, role)}
+        self.priors = Priors(arguments.prior, self._is_many) if arguments.prior else None
         if not arguments.output and (self.film or not arguments.map):
             raise InputError("--output is required; only with --map may it be left out")
         for role, folder in self.given.items() if self._is_many else ():
@@ -90,6 +92,7 @@ class Targets:
         read = {Path(x) for x in (self._arguments.model, self._inputs.bag, self._inputs.poses) if x}
         for moment, _ in jobs:
             rig = moment.rig
+            read.update(self.priors.files_of(moment) if self.priors else ())
             read.update(part for role, path in moment.files.items() for part in self._parts(role, path))
             read.update(
                 rig.kitti,

@@ -1,7 +1,10 @@
 """The model behind a command: when it loads, and how many frames it takes at once."""
 
+import contextlib
 import threading
 from argparse import Namespace
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +14,9 @@ from ssgp_tf.inference.interpolator import Interpolator, Prediction
 from ssgp_tf.inference.opening import is_onnx_file, open_backend
 from ssgp_tf.machine import usable_cores
 from ssgp_tf.tasks import get_task
+
+if TYPE_CHECKING:
+    from ssgp_tf.inference.prior import Verdict
 
 _MOST_SMALL_PIXELS = 1_000_000  # a few such frames at once need less memory than one large frame
 
@@ -48,10 +54,24 @@ class Runner:
         return 0 < self._largest <= _MOST_SMALL_PIXELS
 
     def predict(self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Prediction:
-        self._largest = max(self._largest, mask.size)
+        with self._in_turn(mask.size) as interpolator:
+            return interpolator.predict(image, sparse, mask)
+
+    def predict_with_prior(
+        self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray, prior: np.ndarray, verdicts: "list[Verdict]"
+    ) -> Prediction:
+        """What became of the prior is added to `verdicts`, since Python's warnings cannot tell threads apart."""
+        with self._in_turn(mask.size) as interpolator:
+            result, verdict = interpolator._fill_with_prior(image, sparse, mask, prior)
+        verdicts.append(verdict)
+        return result
+
+    @contextlib.contextmanager
+    def _in_turn(self, pixels: int) -> Iterator[Interpolator]:
+        self._largest = max(self._largest, pixels)
         paired = self._can_pair and self.takes_several()
         with self._pair if paired else self._alone:
-            return self._interpolator(paired).predict(image, sparse, mask)
+            yield self._interpolator(paired)
 
     def _interpolator(self, paired: bool) -> Interpolator:
         with self._loading:

@@ -1,13 +1,15 @@
 """NumPy in, NumPy out."""
 
+import warnings
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ssgp_tf import presets
+from ssgp_tf.errors import InputError
 from ssgp_tf.inference import locate
 from ssgp_tf.inference.arguments import sparse_map
 from ssgp_tf.inference.backend import Arrays, Backend
@@ -19,6 +21,8 @@ from ssgp_tf.tasks import get_task
 
 if TYPE_CHECKING:
     import keras
+
+    from ssgp_tf.inference.prior import Verdict
 
 _PIXELS_A_PASS = {"light": 5_000_000, "large": 4_000_000, "paper": 2_800_000}  # each then stays within about 4 GB
 
@@ -81,27 +85,69 @@ class Interpolator:
         return f"{self._backend.identity} in {self._backend.device}"
 
     def __call__(
-        self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray | None = None, keep_measured: bool = False
+        self,
+        image: np.ndarray,
+        sparse: np.ndarray,
+        mask: np.ndarray | None = None,
+        keep_measured: bool = False,
+        *,
+        prior: np.ndarray | None = None,
     ) -> np.ndarray:
         """Return the dense map of `predict`."""
-        return self.predict(image, sparse, mask, keep_measured).dense
+        return self.predict(image, sparse, mask, keep_measured, prior=prior).dense
 
     def predict(
-        self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray | None = None, keep_measured: bool = False
+        self,
+        image: np.ndarray,
+        sparse: np.ndarray,
+        mask: np.ndarray | None = None,
+        keep_measured: bool = False,
+        *,
+        prior: np.ndarray | None = None,
     ) -> Prediction:
         """Fill `sparse`: a map [H,W,C], depth [H,W] of the image's or a lower resolution, or N rows as in a list.
 
         `image` is grey, RGB or RGBA: uint8, uint16, or float in 0..1 or 0..255. A point is missing
         where `mask` is false, a value is NaN or inf, or a depth or disparity is not positive.
         With `keep_measured`, every other point comes back exactly, and only the holes are filled.
+        A `prior` is a dense map of relative depth or disparity, of any resolution, scale and shift. If hidden points
+        show that it does not help, it is set aside with a warning.
         """
-        image = as_rgb(np.asarray(image), "image")
-        identity, task = self._backend.identity, get_task(self.task)
+        image, task = as_rgb(np.asarray(image), "image"), get_task(self.task)
         sparse, mask = sparse_map(sparse, mask, task, image.shape)
-        inputs, most = {"image": image, "sparse": sparse, "mask": mask[..., None]}, _PIXELS_A_PASS[self.architecture]
-        maps = run_at_working_scale(partial(run_tiled, self._run, task=task, max_pixels=most), inputs, identity, most)
-        result = Prediction(maps["dense"], maps.get("confidence"), maps.get("sky"))
+        if prior is None:
+            result = self._fill(image, sparse, mask)
+        else:
+            result, verdict = self._fill_with_prior(image, sparse, mask, prior)
+            if verdict.objection:
+                warnings.warn(f"prior: set aside, because {verdict.objection}", stacklevel=2)
         return result.keeping(sparse, mask) if keep_measured else result
+
+    def _fill(self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Prediction:
+        inputs, most = {"image": image, "sparse": sparse, "mask": mask[..., None]}, _PIXELS_A_PASS[self.architecture]
+        run = partial(run_tiled, self._run, task=get_task(self.task), max_pixels=most)
+        maps = run_at_working_scale(run, inputs, self._backend.identity, most)
+        return Prediction(maps["dense"], maps.get("confidence"), maps.get("sky"))
+
+    def _fill_with_prior(
+        self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray, prior: np.ndarray
+    ) -> "tuple[Prediction, Verdict]":
+        from ssgp_tf.inference.prior import fill_with_prior
+        from ssgp_tf.sensors.relative_depth import on_grid
+
+        if self.task != "depth":
+            raise InputError(f"prior: is for depth, and this model fills {self.task}")
+        prior, fill = on_grid(prior, image.shape, "prior"), partial(self._fill, image)
+        if self.architecture != "large":
+            return fill_with_prior(fill, fill, sparse, mask, prior)
+        # The large model would shape the ratio like the scene that it sees, and so count the scene's shape twice.
+        result, verdict = fill_with_prior(fill, partial(_light_depth_preset()._fill, image), sparse, mask, prior)
+        return result if verdict.objection else replace(result, sky=fill(sparse, mask).sky), verdict
 
     def _run(self, inputs: Arrays) -> Arrays:
         return {name: x[0] for name, x in self._backend.run({name: x[None] for name, x in inputs.items()}).items()}
+
+
+@cache
+def _light_depth_preset() -> Interpolator:
+    return Interpolator.from_preset("depth", backend="onnx")

@@ -63,7 +63,7 @@ def read_map(paths: Sequence[Path], task: Task, options: MapOptions) -> Points:
     """The map in one file, or scene flow in three, with counts of what was dropped."""
     _check_scale(options.depth_scale)
     if len(paths) == 1:
-        return as_points(paths[0], _read(paths[0], task, options.max_megapixels), task, options)
+        return as_points(paths[0], read_stored(paths[0], task, options.max_megapixels), task, options)
     if len(paths) != 3 or task.name != "scene_flow":
         raise InputError(f"{task.name} cannot be read from {len(paths)} files")
     options = MapOptions(None, options.max_megapixels, keep_65535=True)
@@ -71,7 +71,7 @@ def read_map(paths: Sequence[Path], task: Task, options: MapOptions) -> Points:
     for path, part in zip(paths, map(get_task, ("optical_flow", "depth", "depth")), strict=True):
         if parts and not path.exists():
             raise InputError(f"{paths[0]}: has 2 channels, and scene flow needs the disparities in {path} too")
-        parts.append(_in_units(path, _read(path, part, options.max_megapixels), part, options)[0])
+        parts.append(_in_units(path, read_stored(path, part, options.max_megapixels), part, options)[0])
         check_same_size(path, parts[-1].shape, paths[0], parts[0].shape)
     return as_points(paths[0], np.dstack(parts), task, options)
 
@@ -136,7 +136,8 @@ def _check_scale(depth_scale: float | None) -> None:
         raise InputError(f"depth_scale must be positive; received {depth_scale}")
 
 
-def _read(path: Path, task: Task, max_megapixels: float) -> np.ndarray:
+def read_stored(path: Path, task: Task, max_megapixels: float) -> np.ndarray:
+    """The values as the file has them, unscaled and unchecked."""
     kind = formats.identify(path)
     if kind == ".png":
         return (kitti_png.read_flow if task.is_motion else kitti_png.read_scalar)(path, max_megapixels)

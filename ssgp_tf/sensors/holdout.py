@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 from scipy import spatial
 
-from ssgp_tf.sensors.points import Points, random_subset
+from ssgp_tf.sensors.points import Points
 from ssgp_tf.sensors.visibility import without_hidden
 
-_EVERY = 4  # one line or point in this many is hidden
+TURNS = 4  # one line or point in this many is hidden at a time
 _DENSE_SHARE = 0.3
 _PATCHES_ACROSS = 24
 _NEIGHBOURS, _FARTHER = 8, 1.1
@@ -44,16 +44,19 @@ class HiddenErrors:
 
 def hold_out(points: Points, lines: np.ndarray | None, turn: int) -> Holdout:
     """`lines` are the points' line numbers, if they lie in lines. Each `turn` hides another part."""
-    mask, rng = points.mask, np.random.default_rng(turn)
+    mask = points.mask
     if lines is not None:
-        hidden = mask & (lines % _EVERY == (turn + 1) % _EVERY)
+        hidden = mask & (lines % TURNS == (turn + 1) % TURNS)
         return Holdout(hidden, hidden & _believable(points), "whole lines of the scan")
     if mask.mean() > _DENSE_SHARE:
-        cells = rng.random([max(side * _PATCHES_ACROSS // max(mask.shape), 2) for side in mask.shape])
+        cells = np.random.default_rng(turn).random(
+            [max(side * _PATCHES_ACROSS // max(mask.shape), 2) for side in mask.shape]
+        )
         field = cv2.resize(cells, mask.shape[::-1], interpolation=cv2.INTER_CUBIC)
-        hidden = mask & (field < np.quantile(field[mask], 1 / (2 * _EVERY)))
+        hidden = mask & (field < np.quantile(field[mask], 1 / (2 * TURNS)))
         return Holdout(hidden, hidden, "patches, like a depth camera's holes")
-    hidden = random_subset(mask, int(mask.sum()) // _EVERY, rng)
+    hidden = np.zeros_like(mask)
+    hidden.flat[np.random.default_rng(0).permutation(np.flatnonzero(mask))[turn % TURNS :: TURNS]] = True
     return Holdout(hidden, hidden, "single points")
 
 

@@ -1,0 +1,65 @@
+"""Filling depth with the help of a prior: it is aligned to the points, and a model fills the ratio that is left."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ssgp_tf.sensors.holdout import TURNS, hold_out
+from ssgp_tf.sensors.points import Points
+from ssgp_tf.sensors.relative_depth import aligned
+from ssgp_tf.sensors.scan_lines import line_numbers
+
+if TYPE_CHECKING:
+    from ssgp_tf.inference.interpolator import Prediction
+
+Fill = Callable[[np.ndarray, np.ndarray], "Prediction"]  # from the sparse map and its mask
+
+_FEWEST_POINTS = 5  # so that one can be hidden, and the others still test a line
+_ENOUGH_HIDDEN = 100
+_MOST_ERROR = 0.3  # in log depth; a hidden point can be wrong itself
+_ALONE_SHARE = 0.8  # by itself, a prior must bring the error below this share of a constant's
+
+
+class Verdict(NamedTuple):
+    kind: str = ""  # what the prior proved to be, if it is used
+    objection: str = ""  # or else why it is set aside
+
+
+def fill_with_prior(
+    fill: Fill, fill_ratio: Fill, sparse: np.ndarray, mask: np.ndarray, prior: np.ndarray
+) -> "tuple[Prediction, Verdict]":
+    """`prior` is finite [H,W]. `fill` makes the map without it, and `fill_ratio` fills what it leaves over."""
+    if objection := _objection(fill, fill_ratio, sparse, mask, prior):
+        return fill(sparse, mask), Verdict(objection=objection)
+    depth, kind = aligned(prior, sparse[..., 0], mask)
+    return _times_ratio(fill_ratio, sparse, mask, depth[..., None]), Verdict(kind)
+
+
+def _times_ratio(fill: Fill, sparse: np.ndarray, mask: np.ndarray, depth: np.ndarray) -> "Prediction":
+    ratio = fill(sparse / depth, mask)
+    confidence = ratio.confidence
+    if confidence is not None:  # it states the error as a share of the typical measured value
+        confidence = confidence / (confidence + (1 - confidence) * depth / np.exp(np.log(depth[mask]).mean()))
+    return replace(ratio, dense=ratio.dense * depth, confidence=confidence)
+
+
+def _objection(fill: Fill, fill_ratio: Fill, sparse: np.ndarray, mask: np.ndarray, prior: np.ndarray) -> str:
+    if np.count_nonzero(mask) < _FEWEST_POINTS:
+        return f"it takes {_FEWEST_POINTS} points to align and to test it"
+    points, errors = Points(sparse, mask), list[np.ndarray]()
+    lines = line_numbers(points)
+    for turn in range(TURNS):
+        hidden, scored, _ = hold_out(points, lines, turn)
+        if sum(x.shape[1] for x in errors) < _ENOUGH_HIDDEN and scored.any() and (given := mask & ~hidden).any():
+            depth = aligned(prior, sparse[..., 0], given)[0][..., None]
+            maps = (fill(sparse, given).dense, _times_ratio(fill_ratio, sparse, given, depth).dense, depth)
+            guesses = [*(x[scored][:, 0] for x in maps), np.full(scored.sum(), np.median(sparse[given]))]
+            errors.append(np.abs(np.log(np.maximum(guesses, 1e-9) / sparse[scored][:, 0])))
+    if not errors:
+        return "no point could be hidden to test it"
+    without, helped, alone, constant = np.minimum(np.hstack(errors), _MOST_ERROR).mean(1)
+    if alone >= _ALONE_SHARE * constant:
+        return "it does not follow the measured depths"
+    return "hidden points are filled no better with it than without" if helped >= without else ""
