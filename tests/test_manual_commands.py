@@ -14,13 +14,13 @@ import cv2
 import numpy as np
 import pytest
 
-from ssgp_tf import Interpolator, baselines, io
+from ssgp_tf import Interpolator, io, presets
 from tests import support
 from tests.ssgp_tf.recordings.test_bags import record
+from tests.ssgp_tf.test_presets import scores
 from tests.test_docs import PAGES
 from tests.tfrecords.test_datasets import TEXTURE, kitti_tree, put, put_pfm
 from tfrecords.command import parse
-from tfrecords.synthetic.scenes import make_varied_sample
 from trainers.settings import SHIPPED_FLAGS
 
 # What needs the network, a container or the checkout, or replaces the shipped weights.
@@ -84,7 +84,7 @@ def run_module(name, flags, really_train):
     elif really_train:
         support.succeeds("-m", name, *flags, "--steps=2", "--crop=48,64")
     elif name == "trainers.ablation":
-        assert parse(importlib.import_module(name).define_flags(), flags, SHIPPED_FLAGS).real
+        assert parse(importlib.import_module(name).all_flags(), flags, SHIPPED_FLAGS).real
     else:
         from trainers import launch, settings
 
@@ -106,13 +106,7 @@ def test_the_commands_of_a_page(page, ssgp, street, depth_records):
             assert Path(written).exists(), arguments
     if page.name == "README.md":
         assert io.read_field("dense.png", "depth", depth_scale=1000)[1].all()
-        assert_beats_nearest_fill(Interpolator.from_file("models/kitti_sf"))
-
-
-def assert_beats_nearest_fill(model):
-    errors = []
-    for scene in (make_varied_sample(model.task, (160, 288), (99, index)) for index in range(4)):
-        (truth, valid), maps = scene.target, (model(scene.image, *scene.sparse), baselines.nearest(*scene.sparse))
-        errors.append([np.abs(dense - truth)[valid].mean() for dense in maps])
-    ours, nearest = np.mean(errors, axis=0)
-    assert ours < 0.9 * nearest
+        # Two steps leave the shipped weights' skill; untrained weights are far from these scores.
+        np.testing.assert_allclose(
+            scores(Interpolator.from_file("models/kitti_sf")), presets.find("scene_flow", "paper").scores, rtol=0.05
+        )

@@ -53,7 +53,7 @@ def _new_large_model(settings: Settings, task: str) -> tuple[keras.Model, str]:
     if task != "depth":
         raise InputError(f"the large model is for depth only, and the records hold {task}")
     model = large.build_large_model(settings.network_widths)
-    large.load_encoder_weights(model)
+    model.get_layer(large.ENCODER).load_published()
     if settings.start == "random" or settings.misfit_of_shipped_weights:
         return model, "untrained, but for the image encoder"
     for layer in load_preset("depth").layers:

@@ -14,6 +14,7 @@ from ssgp_tf import identity
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.inference.backend import Arrays
 from ssgp_tf.machine import usable_cores
+from ssgp_tf.presets import encoder
 
 _FATAL_ONLY = 4
 
@@ -32,6 +33,8 @@ class OnnxBackend:
             self.identity = (
                 identity.parse(stated, outputs) if stated else identity.of_version_1(inputs["sparse"][-1], outputs)
             )
+        except encoder.EncoderError:
+            raise
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise InputError(f"{path}: damaged, or not an SSGP model ({first_line(error)})") from None
         self.device = f"ONNX Runtime on the CPU, {self.threads} thread(s)"
@@ -65,6 +68,10 @@ class OnnxBackend:
         # Idle threads would spin, and take the cores from whatever reads and writes the files meanwhile.
         options.add_session_config_entry("session.force_spinning_stop", "1")
         options.add_session_config_entry("session.intra_op.spin_duration_us", "100")
+        if encoder.BORROWED.encode() in self.content:
+            weights = encoder.published_weights()
+            values = [onnxruntime.OrtValue.ortvalue_from_numpy(x) for x in weights.values()]
+            options.add_external_initializers(list(weights), values)
         return onnxruntime.InferenceSession(self.content, options, ["CPUExecutionProvider"])
 
 

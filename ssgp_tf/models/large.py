@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 
 import keras
-import safetensors.numpy
 from keras import KerasTensor
 
 from ssgp_tf.layers import picture
@@ -15,7 +14,6 @@ from ssgp_tf.models import light
 from ssgp_tf.models.config import LIGHT_WIDTHS
 from ssgp_tf.models.convolutions import block, controls, conv_relu, fuse, linear, pixel_logits, residual
 from ssgp_tf.models.inputs import model_inputs
-from ssgp_tf.presets import encoder
 from ssgp_tf.tasks import get_task
 
 ENCODER = "encoder"
@@ -83,10 +81,6 @@ def _regress(scene: KerasTensor, encoded: light.Encoded) -> tuple[KerasTensor, K
     corrections = controls(fuse(scene, "regress", cues=cues), picture.RegressDepth.CORRECTIONS, "regress_points", 0)
     depth, doubts = picture.RegressDepth(name="regress")([cells, positions, relative, kernel, corrections])
     return picture.GuidePlanes(GUIDE_STRIDE, name="guide_planes")([depth, positions]), doubts
-
-
-def load_encoder_weights(model: keras.Model) -> None:
-    model.get_layer(ENCODER).load_published(safetensors.numpy.load_file(encoder.weights_file()))
 
 
 def encoder_of(model: keras.Model) -> picture.ImageEncoder | None:

@@ -5,16 +5,19 @@ from pathlib import Path
 
 import keras
 
-from ssgp_tf import atomic, presets
+from ssgp_tf import atomic, identity, presets
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.models.inputs import task_of
 from ssgp_tf.models.trainable import network_of
+from ssgp_tf.presets import encoder
 
 
 def load_model(path: Path) -> keras.Model:
     """Load in Keras's safe mode, which runs no code from the file."""
     if not zipfile.is_zipfile(path):
         raise InputError(f"{path}: truncated, or not a .keras file")
+    if (stated := identity.of_keras_file(path)) and stated.preset and stated.architecture == "large":
+        encoder.weights_file()  # Keras would bury the message of a download that fails
     try:
         model = network_of(keras.models.load_model(path, compile=False, safe_mode=True))
         task_of(model)

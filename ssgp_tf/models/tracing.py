@@ -1,6 +1,7 @@
 """A model as one traced function."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
 import keras
 import tensorflow as tf
@@ -18,7 +19,7 @@ def input_signature(task: Task, size: tuple[int | None, ...] = _ANY_SIZE) -> lis
     return [tf.TensorSpec((*size, width), dtype, name) for name, width, dtype in inputs]
 
 
-def trace(model: keras.Model, size: tuple[int | None, ...] = _ANY_SIZE, scaled: bool = False) -> Callable[..., Outputs]:
+def trace(model: keras.Model, size: tuple[int | None, ...] = _ANY_SIZE, scaled: bool = False) -> Any:
     """The network alone, for this batch, height and width; or, if `scaled`, at its working scale."""
     identity = identity_of(model)
 
@@ -33,3 +34,15 @@ def trace(model: keras.Model, size: tuple[int | None, ...] = _ANY_SIZE, scaled: 
     specs = {spec.name: tf.TensorSpec(spec.shape) for spec in input_signature(task_of(model))}
     traced_once = tf.function(network, input_signature=[specs], autograph=False)
     return tf.function(run, input_signature=input_signature(task_of(model), size), autograph=False)
+
+
+def trace_given_weights(model: keras.Model, weights: Sequence[keras.Variable]) -> Any:
+    """The network alone, with the values of these weights as further arguments."""
+
+    def run(image: tf.Tensor, sparse: tf.Tensor, mask: tf.Tensor, *values: tf.Tensor) -> Outputs:
+        inputs = {"image": tf.cast(image, tf.float32), "sparse": sparse, "mask": tf.cast(mask, tf.float32)}
+        with keras.StatelessScope(list(zip(weights, values, strict=True))):
+            return dict(model(inputs))
+
+    specs = [tf.TensorSpec(weight.shape, name=f"weight{index}") for index, weight in enumerate(weights)]
+    return tf.function(run, input_signature=[*input_signature(task_of(model)), *specs], autograph=False)

@@ -24,12 +24,12 @@ class Preset:
 
     @property
     def keras_file(self) -> Path:
-        return Path(__file__).parent / f"{self.task}{'_paper' * (self.architecture == 'paper')}.keras"
+        return Path(__file__).parent / f"{self.task}{f'_{self.architecture}' * (self.architecture != 'light')}.keras"
 
     @property
     def graph_file(self) -> Path | None:
         """The same model for ONNX Runtime. The paper's network runs in TensorFlow."""
-        return self.keras_file.with_suffix(".onnx") if self.architecture == "light" else None
+        return self.keras_file.with_suffix(".onnx") if self.architecture != "paper" else None
 
     def file_for(self, backend: str) -> Path:
         return self.keras_file if backend == "tensorflow" else self.graph_file or self.keras_file

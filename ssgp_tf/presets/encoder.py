@@ -1,12 +1,10 @@
 """The large model's image encoder. Its weights are not shipped: this is the only download that the package makes."""
 
 import hashlib
-import http.client
 import os
-import urllib.request
 from pathlib import Path
 
-from tqdm import tqdm
+import numpy as np
 
 from ssgp_tf import atomic
 from ssgp_tf.errors import InputError, first_line
@@ -16,7 +14,19 @@ FOLDER_VARIABLE = "SSGP_ENCODER_DIR"
 FILE_NAME = "model.safetensors"
 URL = f"https://huggingface.co/facebook/dinov2-small/resolve/main/{FILE_NAME}"
 SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
+BORROWED = "facebook/dinov2-small"  # in the shipped ONNX graph, the location of the tensors that it lacks
 _BYTES, _TIMEOUT_SECONDS = 88_249_960, 60
+
+
+class EncoderError(InputError):
+    """The weights cannot be had, which is no fault of the model that needs them."""
+
+
+def published_weights() -> dict[str, np.ndarray]:
+    """By their published names, less the one that only served the encoder's own training."""
+    import safetensors.numpy
+
+    return {name: x for name, x in safetensors.numpy.load_file(weights_file()).items() if "mask_token" not in name}
 
 
 def weights_file() -> Path:
@@ -25,14 +35,19 @@ def weights_file() -> Path:
     path = Path(named or cache_folder() / "dinov2-small").expanduser() / FILE_NAME
     if not path.is_file():
         if named:
-            raise InputError(f"{path}: no such file; fetch it from {URL}, or unset {FOLDER_VARIABLE}")
+            raise EncoderError(f"{path}: no such file; fetch it from {URL}, or unset {FOLDER_VARIABLE}")
         _download(path)
     elif _digest(path) != SHA256:
-        raise InputError(f"{path}: its SHA-256 is not that of DINOv2-small; delete it, or replace it with {URL}")
+        raise EncoderError(f"{path}: its SHA-256 is not that of DINOv2-small; delete it, or replace it with {URL}")
     return path
 
 
 def _download(path: Path) -> None:
+    import http.client
+    import urllib.request
+
+    from tqdm import tqdm
+
     with atomic.replacing(path) as temporary, temporary.open("wb") as file:
         try:
             with (
@@ -45,7 +60,7 @@ def _download(path: Path) -> None:
             if _digest(temporary) != SHA256:
                 raise OSError("what arrived has another SHA-256")
         except (OSError, http.client.HTTPException) as error:
-            raise InputError(
+            raise EncoderError(
                 f"{path}: cannot download the large model's image encoder ({first_line(error)}); fetch {URL} and put "
                 f"it there, or into a folder that {FOLDER_VARIABLE} names"
             ) from None

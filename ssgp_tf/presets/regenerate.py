@@ -1,4 +1,4 @@
-"""Calibrate and name newly trained `.keras` files, and make the light presets' ONNX graphs from them.
+"""Calibrate and name newly trained `.keras` files, and make the ONNX graphs from them.
 
 python -m ssgp_tf.presets.regenerate [TASK ...]
 
@@ -8,6 +8,8 @@ Raise the version in the table first. Files that bear their version's name alrea
 import hashlib
 import math
 import sys
+import zipfile
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ssgp_tf import atomic, console
@@ -32,9 +34,20 @@ def named(model: "keras.Model", preset: Preset) -> "keras.Model":
     return as_preset(model, preset.name)
 
 
+def _compress(path: Path) -> None:
+    with (
+        atomic.replacing(path) as temporary,
+        zipfile.ZipFile(path) as stored,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as compressed,
+    ):
+        for name in stored.namelist():
+            compressed.writestr(name, stored.read(name))
+
+
 def main() -> None:
     from ssgp_tf.export.onnx_model import network_graph
     from ssgp_tf.models.inputs import identity_of
+    from ssgp_tf.models.large import encoder_of
     from ssgp_tf.models.store import load_model, save_model
 
     for preset in (preset for preset in PRESETS if preset.task in (sys.argv[1:] or [preset.task])):
@@ -42,9 +55,12 @@ def main() -> None:
         if identity_of(model).preset == preset.name:
             continue
         model = named(model, preset)
+        if encoder := encoder_of(model):
+            encoder.is_borrowed = True
         if preset.graph_file:
             atomic.write_bytes(preset.graph_file, network_graph(model).SerializeToString())
         save_model(model, preset.keras_file)  # last, since its name marks the work as done
+        _compress(preset.keras_file)
         for path in filter(None, (preset.keras_file, preset.graph_file)):
             print(f"{preset.name}: {path.name} has the SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}")
 

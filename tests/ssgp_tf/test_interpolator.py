@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from ssgp_tf import InputError, Interpolator, io
 from ssgp_tf.inference.tiling import run_tiled
 from ssgp_tf.scores import Scores
-from ssgp_tf.tasks import TASKS
+from ssgp_tf.tasks import TASKS, get_task
 from tests.support import frame, ramp, tiny_model
 
 pytestmark = pytest.mark.xdist_group("presets")
@@ -69,17 +69,19 @@ def test_tiles_join_without_seams_and_stay_small():
     image, sparse, mask = frame("optical_flow", 150, 333, density=1)
     sizes = []
 
-    def identity(image, sparse, mask):
-        sizes.append(mask.size)
-        return {"dense": sparse}
+    def identity(inputs):
+        sizes.append(inputs["mask"].size)
+        return {"dense": inputs["sparse"]}
 
-    assert_allclose(run_tiled(identity, image, sparse, mask, 10_000)["dense"], sparse, rtol=1e-5)
+    inputs = {"image": image, "sparse": sparse, "mask": mask[..., None]}
+    assert_allclose(run_tiled(identity, inputs, get_task("optical_flow"), 10_000)["dense"], sparse, rtol=1e-5)
     assert max(sizes) <= 10_000
 
 
 def test_tiles_without_points_are_filled_from_afar(preset):
     image, sparse, mask = frame("depth", 200, 500, density=0)
-    maps = run_tiled(preset("depth")._run, image, sparse, mask, 30_000)
+    inputs = {"image": image, "sparse": sparse, "mask": mask[..., None]}
+    maps = run_tiled(preset("depth")._run, inputs, get_task("depth"), 30_000)
     assert_allclose(maps["dense"], sparse[0, 0, 0], rtol=0.02)
 
 

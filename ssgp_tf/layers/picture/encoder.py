@@ -1,6 +1,5 @@
 """DINOv2-small (Oquab et al. 2023), a vision transformer that stays frozen."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import tensorflow as tf
 
 from ssgp_tf.layers import resampling
 from ssgp_tf.layers.base import ConfiguredLayer, Shape, any_size, register
+from ssgp_tf.presets.encoder import published_weights
 
 PATCH, WIDTH = 14, 384
 _BLOCKS, _HEADS, _TRAINED_GRID = 12, 6, 37
@@ -40,22 +40,34 @@ class ImageEncoder(ConfiguredLayer):
     """RGB in 0..255, [B,H,W,3] -> the normalised tokens of four blocks side by side, [B,rows,columns,1536].
 
     The image is first resized to about `tokens` patches, with its aspect kept, so that the cost does not depend on its
-    size. The weights are zero until `load_published` is called.
+    size. The weights are zero until `load_published` is called. With `is_borrowed` they are left out of a saved file,
+    and loading that file fetches the published ones.
     """
 
     settings = ("tokens",)
 
     def __init__(self, tokens: int = 1024, **kwargs: Any) -> None:
         super().__init__(**{**kwargs, "trainable": False})
-        self.tokens = tokens
+        self.tokens, self.is_borrowed = tokens, False
 
     def build(self, _: Shape) -> None:
         self._order = {name: index for index, name in enumerate(_weight_shapes())}
         for name, shape in _weight_shapes().items():
             self.add_weight(shape, "zeros", trainable=False, name=name)
 
-    def load_published(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self.set_weights([arrays[name] for name in self._order])
+    def load_published(self) -> None:
+        arrays = published_weights()
+        self.set_weights([arrays[weight.name] for weight in self.weights])
+
+    def save_own_variables(self, store: Any) -> None:
+        if not self.is_borrowed:
+            super().save_own_variables(store)
+
+    def load_own_variables(self, store: Any) -> None:
+        if len(store.keys()):
+            super().load_own_variables(store)
+        else:
+            self.load_published()
 
     def call(self, image: tf.Tensor) -> tf.Tensor:
         batch, height, width, _ = tf.unstack(tf.shape(image))
@@ -91,7 +103,8 @@ class ImageEncoder(ConfiguredLayer):
         """The sum `x` stays in float32 under any policy."""
         attended = self._attend(self._normalize(x, f"{name}.norm1"), f"{name}.attention")
         x += tf.cast(attended, tf.float32) * self._weight(f"{name}.layer_scale1.lambda1")
-        hidden = tf.nn.gelu(self._dense(self._normalize(x, f"{name}.norm2"), f"{name}.mlp.fc1"))
+        hidden = self._dense(self._normalize(x, f"{name}.norm2"), f"{name}.mlp.fc1")
+        hidden = hidden * (tf.math.erf(hidden / 2**0.5) + 1) * 0.5  # GELU; TensorFlow's own has no ONNX form
         mixed = self._dense(hidden, f"{name}.mlp.fc2")
         return x + tf.cast(mixed, tf.float32) * self._weight(f"{name}.layer_scale2.lambda1")
 

@@ -13,18 +13,16 @@ from ssgp_tf.presets import encoder
 @pytest.mark.slow
 def test_the_encoder_gives_the_reference_implementations_values():
     """The values are those of `Dinov2Model` in transformers 5.27, to within 2e-4."""
-    import safetensors.numpy
-
     from ssgp_tf.layers.picture import ImageEncoder
 
     try:
-        weights = safetensors.numpy.load_file(encoder.weights_file())
+        encoder.weights_file()
     except InputError as error:
         pytest.skip(str(error))
     y, x, c = np.indices((84, 112, 3))
     image, layer = ((y * 7 + x * 3 + c * 50 + x * y // 9) % 256)[None].astype("f"), ImageEncoder(48)
     layer(image)
-    layer.load_published(weights)
+    layer.load_published()
     features = layer(image).numpy()[0]
     found = features[[0, 2, 5, 3], [0, 3, 7, 1], [0, 400, 900, 1535]]
     np.testing.assert_allclose(found, [-0.7080, 0.0184, 0.2364, 2.1911], atol=2e-3)

@@ -1,4 +1,5 @@
 import json
+import re
 import zipfile
 
 import keras
@@ -159,7 +160,7 @@ def test_a_newer_model_format_asks_for_an_upgrade(tiny_depth_model, tmp_path):
         for name in old.namelist():
             content = old.read(name)
             if name == "config.json":
-                content = json.dumps(json.loads(content)).replace('"format_version": 2', '"format_version": 99')
+                content = re.sub(r'"format_version": \d+', '"format_version": 99', json.dumps(json.loads(content)))
             new.writestr(name, content)
     with pytest.raises(ssgp_tf.InputError, match=r"new\.keras.*format 99.*upgrade"):
         load_model(tmp_path / "new.keras")
