@@ -43,6 +43,10 @@ def _among_points(mask: np.ndarray) -> np.ndarray:
     """
     distance = cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_5)
     hull = cv2.fillConvexPoly(np.zeros(mask.shape, np.uint8), cv2.convexHull(cv2.findNonZero(mask.view(np.uint8))), 1)
-    radius = max(_GAPS * float(np.median(distance[hull > 0])), _LEAST_HOLE * float(np.hypot(*mask.shape)))
-    to_hole = cv2.distanceTransform((distance <= radius).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_5)
-    return (to_hole > radius) | mask
+    among = np.ones_like(mask)
+    for _ in range(2):  # where poles stand out, the hull holds much sky, and the first gap comes out too wide
+        gap = float(np.median(distance[among & (hull > 0)]))
+        radius = max(_GAPS * gap, _LEAST_HOLE * float(np.hypot(*mask.shape)))
+        to_hole = cv2.distanceTransform((distance <= radius).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_5)
+        among = (to_hole > radius) | mask
+    return among

@@ -193,3 +193,21 @@ def test_real_sintel(data, tmp_path):
     assert names(records) == {"train": ["final/ambush_2/frame_0020"], "val": ["clean/alley_2/frame_0002"]}
     invalid = cv2.imread(str(data / "sintel/training/invalid/ambush_2/frame_0020.png"), 0)
     assert_array_equal(first(records)["target_mask"][..., 0], invalid == 0)
+
+
+def test_the_validation_samples_can_be_chosen(tmp_path):
+    kitti_tree(tmp_path / "in", (3, 4, 5))  # by itself, the data set would validate on scene 4
+    (listed := tmp_path / "chosen.txt").write_text("# two scenes\n000003_10\n*5_10\n")
+    flags = {"root": tmp_path / "in", "matcher": "fast"}
+    assert names(build("kitti_sf", tmp_path / "a", validation=5, **flags))["val"] == ["000005_10"]
+    assert names(build("kitti_sf", tmp_path / "b", validation=listed, **flags))["train"] == ["000004_10"]
+    with pytest.raises(InputError, match="no sample is named like '7'"):
+        build("kitti_sf", tmp_path / "c", validation=7, **flags)
+
+
+def test_a_depth_scale_of_256_counts_as_given(tmp_path):
+    put(tmp_path / "images/a.png")
+    (tmp_path / "truth").mkdir()
+    np.save(tmp_path / "truth/a.npy", np.full((48, 160), 640, np.uint16))
+    flags = {"root": tmp_path, "task": "depth", "val_fraction": 0}
+    assert_array_equal(first(build("folder", tmp_path / "out", depth_scale=256, **flags))["target"], 2.5)

@@ -1,6 +1,7 @@
 """Depth labels: the points of many scans, less those that have moved or that show through a nearer surface."""
 
 import functools
+import itertools
 from collections import Counter
 from typing import NamedTuple
 
@@ -23,11 +24,12 @@ from tfrecords.sample import Field, Sample, rounded
 
 MOVING, HIDDEN, UNCONFIRMED = "points that move", "points that show through", "points that the images do not confirm"
 _STEPS_A_METRE = 1000
-_AROUND, _MARGIN = np.ones((7, 7), np.uint8), 0.06  # a label lies within the scan's own depths around it, or this near
+_AROUND, _MARGIN = np.ones((7, 7), np.uint8), 0.06  # a point this far before the frame's own depths has moved
 _STEREO_PX, _STEREO_SHARE = 1.2, 0.05
 _FLOW_PX, _FLOW_SHARE = 0.6, 0.06
 _MOVING_WINDOW, _MOVING_PX = 31, 1.5
 _EXACT_PX = 1.0
+_NEARER, _COVERED_QUADRANTS, _COVER_GAPS = 0.9, 3, 1.3  # the last is the reach of a cover, in gaps between points
 
 
 class Labels(NamedTuple):
@@ -83,27 +85,39 @@ def label(
     inside, x, y = in_view(xyz, camera, dense.shape)
     xyz, is_own = xyz[inside], is_own[inside]
     z = xyz[:, 2]
-    tests = {
-        MOVING: z < (1 - _MARGIN) * cv2.erode(dense, _AROUND)[y, x],
-        HIDDEN: z > (1 + _MARGIN) * cv2.dilate(dense, _AROUND)[y, x],
-    }
+    moves = z < (1 - _MARGIN) * cv2.erode(dense, _AROUND)[y, x]
     if own.stereo and own.right is not None:
         seen = _disparities(own.image, own.right, from_right=bool(beside[0, 3]))[y, x]
         expected = own.stereo.scale / z - own.stereo.offset
-        tests[UNCONFIRMED] = (seen <= 0) | (np.abs(seen - expected) > np.maximum(_STEREO_PX, _STEREO_SHARE * expected))
+        doubted = (seen <= 0) | (np.abs(seen - expected) > np.maximum(_STEREO_PX, _STEREO_SHARE * expected))
     else:
         other = window.middle + (1 if motion or not window.middle else -1)
         motion = motion or motion_to(window, other, dense, matching.match_frames(image, window.spooled(other).image))
         flow = camera.project(poses.moved(xyz, motion.pose)) - camera.project(xyz)
         apart = np.linalg.norm(preset("optical_flow")(image, *motion.matches)[y, x] - flow, axis=1)
-        tests[MOVING] |= motion.moving[y, x] & ~is_own
-        limit = np.maximum(_FLOW_PX, _FLOW_SHARE * np.linalg.norm(flow, axis=1))
-        tests[UNCONFIRMED] = ~(apart < limit) & ~motion.moving[y, x]
+        doubted = ~(apart < np.maximum(_FLOW_PX, _FLOW_SHARE * np.linalg.norm(flow, axis=1))) & ~motion.moving[y, x]
+        moves |= motion.moving[y, x] & ~is_own
+    hidden = _surrounded(x, y, z, ~moves, dense.shape)
     kept, left_out = np.ones(len(z), bool), Counter[str]()
-    for cause, fails in tests.items():
+    for cause, fails in ((MOVING, moves), (HIDDEN, hidden), (UNCONFIRMED, doubted)):
         left_out[cause], kept = int((kept & fails).sum()), kept & ~fails
     merged = rasterize(np.column_stack([x, y])[kept], z[kept, None], get_task("depth"), dense.shape)
     return Labels(merged.values[..., 0], left_out)
+
+
+def _surrounded(x: np.ndarray, y: np.ndarray, z: np.ndarray, solid: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Which points have nearer `solid` ones on most sides, and so show through a surface.
+
+    A nearer point on one side only is an edge. Dropping what lies beside it would teach the model to swell near things.
+    """
+    nearest = np.full(shape, np.finfo(np.float32).max)
+    np.minimum.at(nearest, (y[solid], x[solid]), z[solid].astype(np.float32))
+    is_hit = (nearest < nearest.max()).view(np.uint8)
+    gap = np.sqrt(np.count_nonzero(cv2.dilate(is_hit, np.ones((15, 15), np.uint8))) / max(np.count_nonzero(is_hit), 1))
+    reach = max(round(_COVER_GAPS * gap), 2)
+    quadrant, corners = np.ones((reach + 1,) * 2, np.uint8), itertools.product((0, reach), repeat=2)
+    covered = [cv2.erode(nearest, quadrant, anchor=corner)[y, x] < _NEARER * z for corner in corners]
+    return np.sum(covered, axis=0) >= _COVERED_QUADRANTS
 
 
 def motion_to(window: Window, other: int, dense: np.ndarray, matches: Field) -> Motion:

@@ -149,3 +149,9 @@ def test_the_summary_shows_the_camera_and_the_pose(ssgp):
     )[1]
     assert "fx 50, fy 51, cx 32, cy 24" in out
     assert "translation (0.25, 0, -0.5)" in out
+
+
+def test_a_cloud_of_three_rows_meets_the_limit_on_points(tmp_path):
+    np.lib.format.open_memmap(tmp_path / "cloud.npy", "w+", np.float32, (3, 20_000_001)).flush()
+    with pytest.raises(InputError, match="20000001 points are past the limit"):
+        io.read_cloud(tmp_path / "cloud.npy")

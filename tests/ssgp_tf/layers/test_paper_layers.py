@@ -84,9 +84,10 @@ def test_upsample_and_add():
     out, out_mask = layers.SparseUpsample()([features, mask])
     assert_array_equal(out, (features * mask).repeat(2, 1).repeat(2, 2))
     assert_array_equal(out_mask, mask.repeat(2, 1).repeat(2, 2))
-    total, union = layers.SparseAdd()([features, mask, features[::-1], mask[::-1]])
-    assert_array_equal(total, features * mask + (features * mask)[::-1])
-    assert_array_equal(union, np.maximum(mask, mask[::-1]))
+    first, second = [features, mask], [features[::-1], mask[::-1]]
+    for total, union in (layers.SparseAdd()([first, second]), layers.SparseAdd()(first + second)):
+        assert_array_equal(total, features * mask + (features * mask)[::-1])
+        assert_array_equal(union, np.maximum(mask, mask[::-1]))
 
 
 @pytest.mark.parametrize("strength", [0.05, 3])

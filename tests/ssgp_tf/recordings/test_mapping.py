@@ -71,6 +71,9 @@ def test_clean_keeps_no_sky_on_real_rigs(ssgp, data, folder, flags, sky):
     assert ssgp("clean", task="depth", output="out.npy", **files)[0] == 0
     kept = io.read_field("out.npy", "depth")[1]
     assert (kept[sky].sum(), kept.mean() > 0.2) == (0, True)
+    red, _, blue = io.read_image(files["image"])[: len(kept) * 47 // 100].astype(int).transpose(2, 0, 1)
+    is_blue = (blue > red + (5 if folder == "nuscenes" else 40)) & (blue > 130)  # the other's poles are pale blue
+    assert kept[: len(red)][is_blue].mean() < 0.01
 
 
 def test_points_seen_past_an_edge_are_removed():
@@ -217,3 +220,26 @@ def test_history_calms_a_still_camera(street, preset):
         maps.append([preset("depth")(image, sparse), history.predict(image, sparse, pose=np.eye(4)).dense])
     alone, together = (np.abs(np.diff(maps[4:], axis=0)) > 0.1).mean((0, 2, 3, 4))
     assert together < alone / 2
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ('"timestamp","p_x","p_y","p_z","q_w","q_x","q_y","q_z"', "1403715273000000000,1,2,3,0.8,0.6,0,0"),
+        ("Time (s);P X;P Y;P Z;Q W;Q X;Q Y;Q Z", "1403715273;1;2;3;0.8;0.6;0;0"),
+        ("qz,qy,qx,qw,z,y,x,time", "0,0,0.6,0.8,3,2,1,1403715273"),
+        ("# format: timestamp tx ty tz qx qy qz qw", "1403715273 1 2 3 0.6 0 0 0.8"),
+    ],
+)
+def test_a_trajectorys_header_places_its_columns(header, row, tmp_path):
+    (path := tmp_path / "poses.csv").write_text(f"{header}\n{row}\n")
+    (pose,), (time,) = read_trajectory(path)
+    assert time == 1403715273
+    np.testing.assert_allclose(pose[:3], [[1, 0, 0, 1], [0, 0.28, -0.96, 2], [0, 0.96, 0.28, 3]], atol=1e-9)
+
+
+def test_nanoseconds_without_a_header_leave_the_quaternions_order_in_doubt(tmp_path):
+    (path := tmp_path / "poses.csv").write_text("1403715273000000000,1,2,3,0.8,0.6,0,0\n")
+    with pytest.raises(ssgp_tf.InputError, match="--quaternion"):
+        read_trajectory(path)
+    assert read_trajectory(path, "wxyz")[0][0, 0, 0] == pytest.approx(1)
