@@ -13,7 +13,7 @@ from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import get_task
 
 _BEND, _SHRINK = 0.1, 4  # the deviation of a smooth factor on the depth; how many times smaller the prior's sides are
-_ROWS = ("40 rooms, 20 random points", "40 rooms, depth at 500 keypoints", "40 rooms, 500 random points")
+_ROWS = ("40 rooms, 20 random points", "40 rooms, depth at 500 keypoints")
 
 
 def bent_and_blurred(case: samples.Case, rng: np.random.Generator) -> np.ndarray:

@@ -113,7 +113,7 @@ def _surrounded(x: np.ndarray, y: np.ndarray, z: np.ndarray, solid: np.ndarray, 
     nearest = np.full(shape, np.finfo(np.float32).max)
     np.minimum.at(nearest, (y[solid], x[solid]), z[solid].astype(np.float32))
     is_hit = (nearest < nearest.max()).view(np.uint8)
-    gap = np.sqrt(np.count_nonzero(cv2.dilate(is_hit, np.ones((15, 15), np.uint8))) / max(np.count_nonzero(is_hit), 1))
+    gap = (cv2.countNonZero(cv2.dilate(is_hit, np.ones((15, 15), np.uint8))) / max(cv2.countNonZero(is_hit), 1)) ** 0.5
     reach = max(round(_COVER_GAPS * gap), 2)
     quadrant, corners = np.ones((reach + 1,) * 2, np.uint8), itertools.product((0, reach), repeat=2)
     covered = [cv2.erode(nearest, quadrant, anchor=corner)[y, x] < _NEARER * z for corner in corners]
