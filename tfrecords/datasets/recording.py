@@ -110,12 +110,12 @@ class _Planner:
         wanted = round(self._source.val_fraction * sum(map(len, moving)))
         for stretch, places in zip(stretches, moving, strict=True):
             count = min(max(wanted, 2), len(places) // 2) if self._source.val_fraction else 0
-            if places is not max(moving, key=len) or count < 2:
-                yield "train", stretch
-                continue
-            start = places[-count]
+            start = places[-count] if count else 0
             end = start - min(_REACH, max(start // 4, 1))
-            yield from (("train", stretch[:end]), (None, stretch[end:start]), ("val", stretch[start:]))
+            if places is not max(moving, key=len) or min(count, end) < 2:  # either part needs two frames to merge
+                yield "train", stretch
+            else:
+                yield from (("train", stretch[:end]), (None, stretch[end:start]), ("val", stretch[start:]))
 
     def _stands_still(self, stretch: list[_Indexed], place: int) -> bool:
         station = stretch[place][1]
