@@ -1,9 +1,11 @@
 """ONNX Runtime, which starts in a fraction of TensorFlow's time and memory."""
 
+import contextlib
 import ctypes
 import os
 import re
 import weakref
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,32 +19,26 @@ from ssgp_tf.machine import usable_cores
 from ssgp_tf.presets import encoder
 
 _FATAL_ONLY = 4
+_NAME, _VALUE, _GRAPH, _OUTPUT, _METADATA = 1, 2, 7, 12, 14
+_KEY = identity.KEY.encode()
 
 
 class OnnxBackend:
-    def __init__(self, path: Path, threads: int | None) -> None:
-        self.threads = threads or usable_cores()
-        try:
+    def __init__(self, path: Path, threads: int | None, on_demand: bool = False) -> None:
+        """With `on_demand`, the session is left to the first run, which another backend may spare it."""
+        self.threads, self._path = threads or usable_cores(), path
+        self._session: Any = None
+        self._process: int | None = None
+        with _naming_damage(path):
             self.content = path.read_bytes()
-            self._session, self._process = self._open(), os.getpid()
-            inputs = {tensor.name: tensor.shape for tensor in self._session.get_inputs()}
-            outputs = [tensor.name for tensor in self._session.get_outputs()]
-            if set(inputs) != set(identity.INPUTS) or "dense" not in outputs:
-                raise ValueError("its inputs must be image, sparse and mask, and one output must be dense")
-            stated = self._session.get_modelmeta().custom_metadata_map.get(identity.KEY)
-            self.identity = (
-                identity.parse(stated, outputs) if stated else identity.of_version_1(inputs["sparse"][-1], outputs)
-            )
-        except encoder.EncoderError:
-            raise
-        except Exception as error:  # ONNX Runtime's errors share no base class
-            raise InputError(f"{path}: damaged, or not an SSGP model ({first_line(error)})") from None
+            self.identity = (on_demand and _stated_identity(self.content)) or self._checked_identity()
         self.device = f"ONNX Runtime on the CPU, {self.threads} thread(s)"
         _OPEN.add(self)
 
     def run(self, inputs: Arrays) -> Arrays:
         if self._process != os.getpid():  # a fork copies a session, but not its threads
-            self._session, self._process = self._open(), os.getpid()
+            with _naming_damage(self._path):
+                self._session, self._process = self._open(), os.getpid()
         try:
             results = self._session.run(self.identity.outputs, inputs)
         except Exception as error:
@@ -60,6 +56,15 @@ class OnnxBackend:
         vars(self).update(state)
         _OPEN.add(self)
 
+    def _checked_identity(self) -> identity.Identity:
+        self._session, self._process = self._open(), os.getpid()
+        inputs = {tensor.name: tensor.shape for tensor in self._session.get_inputs()}
+        outputs = [tensor.name for tensor in self._session.get_outputs()]
+        if set(inputs) != set(identity.INPUTS) or "dense" not in outputs:
+            raise ValueError("its inputs must be image, sparse and mask, and one output must be dense")
+        stated = self._session.get_modelmeta().custom_metadata_map.get(identity.KEY)
+        return identity.parse(stated, outputs) if stated else identity.of_version_1(inputs["sparse"][-1], outputs)
+
     def _open(self) -> onnxruntime.InferenceSession:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads, options.log_severity_level = self.threads, _FATAL_ONLY
@@ -73,6 +78,29 @@ class OnnxBackend:
             values = [onnxruntime.OrtValue.ortvalue_from_numpy(x) for x in weights.values()]
             options.add_external_initializers(list(weights), values)
         return onnxruntime.InferenceSession(self.content, options, ["CPUExecutionProvider"])
+
+
+def _stated_identity(content: bytes) -> identity.Identity | None:
+    """By the numbers of the fields in onnx.proto, since importing `onnx` takes as long as opening a session."""
+    from google.protobuf import empty_pb2, unknown_fields
+
+    def fields(message: bytes, number: int) -> list[bytes]:
+        found = unknown_fields.UnknownFieldSet(empty_pb2.Empty.FromString(message))
+        return [field.data for field in found if field.field_number == number]
+
+    stated = [fields(entry, _VALUE) for entry in fields(content, _METADATA) if fields(entry, _NAME) == [_KEY]]
+    outputs = [fields(x, _NAME)[0].decode() for graph in fields(content, _GRAPH) for x in fields(graph, _OUTPUT)]
+    return identity.parse(stated[0][0].decode(), outputs) if stated else None
+
+
+@contextlib.contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except encoder.EncoderError:
+        raise
+    except Exception as error:  # ONNX Runtime's errors share no base class
+        raise InputError(f"{path}: damaged, or not an SSGP model ({first_line(error)})") from None
 
 
 def _abandon_sessions() -> None:

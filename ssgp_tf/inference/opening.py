@@ -23,15 +23,15 @@ def open_backend(path: Path, backend: str, threads: int | None, callers: int = 1
         if backend == "tensorflow":
             raise InputError(f"{path}: TensorFlow cannot run an ONNX file; give the .keras file, or drop --backend")
         from ssgp_tf.inference.onnx_backend import OnnxBackend
+        from ssgp_tf.inference.openvino_backend import REPAYING_FRAMES, OpenVinoBackend
 
-        plain = OnnxBackend(path, threads)
-        if backend == "onnx" or plain.identity.architecture != "light" or not importlib.util.find_spec("openvino"):
-            return plain
-        from ssgp_tf.inference.openvino_backend import REPAYING_FRAMES, STREAM_FRAMES, OpenVinoBackend
-
-        if 0 < frames < REPAYING_FRAMES:
-            return plain
-        return OpenVinoBackend(plain, callers, 2 if frames else STREAM_FRAMES)  # the first frame runs alone
+        may_stream = backend == "auto" and not 0 < frames < REPAYING_FRAMES and importlib.util.find_spec("openvino")
+        plain = OnnxBackend(path, threads, on_demand=bool(may_stream and frames))
+        return (
+            OpenVinoBackend(plain, callers, frames > 0)
+            if may_stream and plain.identity.architecture == "light"
+            else plain
+        )
     if backend == "onnx":
         raise InputError(f"{path}: is no ONNX file; make one with `ssgp export --format=onnx`, or drop --backend")
     require_tensorflow()

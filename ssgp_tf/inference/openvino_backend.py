@@ -13,49 +13,54 @@ from typing import Any
 
 import numpy as np
 
-from ssgp_tf import working_scale
+from ssgp_tf import machine, working_scale
 from ssgp_tf.inference.backend import Arrays
 from ssgp_tf.inference.onnx_backend import OnnxBackend
-from ssgp_tf.inference.openvino_compiler import Compiler, Workers
+from ssgp_tf.inference.openvino_compiler import Compiler, Plan
 
 STREAM_FRAMES = 5  # so many frames of one size in a row are taken for a stream
 REPAYING_FRAMES = 40  # so many save about as much time as compiling takes
 _FEWEST_PIXELS = 150_000  # smaller frames are quick enough as they are
-_TOLERANCE = 1e-3  # of the mean size of a map: the two runtimes agree a hundred times better
+_TOLERANCE = 1e-2  # of the mean size of a map; with bfloat16, the two runtimes differ by a tenth of that
 _WITH_THREADS: set[int] = set()  # the process that has started OpenVINO's threads, which a fork does not copy
 
 
 class OpenVinoBackend:
-    def __init__(self, plain: OnnxBackend, callers: int = 1, patience: int = STREAM_FRAMES) -> None:
-        """So many `callers` can be served at once. It compiles after `patience` frames of one size."""
-        self._workers = Workers(plain.threads + callers - 1, callers)  # as in ONNX Runtime, a caller brings a thread
-        self._plain, self._patience, self.identity = plain, patience, plain.identity
+    def __init__(self, plain: OnnxBackend, callers: int = 1, is_long: bool = False) -> None:
+        """So many `callers` can be served at once. If the run `is_long`, it is a stream from its first frames."""
+        rounds = is_long and plain.identity.task == "depth" and machine.has_bfloat16()
+        self._plan = Plan(plain.threads + callers - 1, callers, rounds)  # as in ONNX Runtime, a caller brings a thread
+        self._plain, self.identity, self._tries_cache = plain, plain.identity, is_long
+        self._patience = 2 if is_long else STREAM_FRAMES  # a command's first frame runs alone, and would idle a core
         self._stream: _Stream | None = None
         self._shape: tuple[int, ...] = ()
         self._repeats, self._compiling = 0, threading.Lock()
 
     @property
     def device(self) -> str:
-        return self._plain.device.replace(" on ", " and OpenVINO on ") if self._stream else self._plain.device
+        also = f" and OpenVINO{' with bfloat16' * self._plan.bfloat16} on "
+        return self._plain.device.replace(" on ", also) if self._stream else self._plain.device
 
     def run(self, inputs: Arrays) -> Arrays:
         mask = inputs["mask"]
         if not self._suits(mask):
             return self._plain.run(inputs)
         self._repeats, self._shape = self._repeats + 1 if mask.shape == self._shape else 1, mask.shape
+        if self._tries_cache:
+            self._tries_cache, self._stream = False, self._compiled(inputs, only_from_cache=True)
         # Other callers do not wait for the one that compiles.
         if self._repeats == self._patience and self._compiling.acquire(blocking=False):
             try:
                 if not self._stream or self._stream.shape != mask.shape:
-                    self._patience = REPAYING_FRAMES  # sizes that change now and then must not cost more than they save
                     self._stream = self._compiled(inputs) or self._stream
+                self._patience = REPAYING_FRAMES  # sizes that change now and then must not cost more than they save
             finally:
                 self._compiling.release()
         stream = self._stream
         return (stream if stream and stream.shape == mask.shape else self._plain).run(inputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._plain, self._workers.streams)
+        return type(self), (self._plain, self._plan.streams)
 
     def _suits(self, mask: np.ndarray) -> bool:
         """Only the network is compiled, so a frame that an exported graph would scale stays with ONNX Runtime."""
@@ -63,14 +68,16 @@ class OpenVinoBackend:
             return False
         return not self.identity.scaling_in_graph or not working_scale.is_thin(mask)
 
-    def _compiled(self, inputs: Arrays) -> "_Stream | None":
+    def _compiled(self, inputs: Arrays, only_from_cache: bool = False) -> "_Stream | None":
         _WITH_THREADS.add(os.getpid())
         shape, outputs = inputs["mask"].shape, self.identity.outputs
         try:
-            compiler = Compiler(self._plain.content, self.identity.scaling_in_graph, shape[1:3], self._workers)
+            compiler = Compiler(self._plain.content, self.identity.scaling_in_graph, shape[1:3], self._plan)
             if graph := compiler.from_cache():
-                return _Stream(graph, shape, outputs, self._workers.streams)
-            stream = _Stream(graph := compiler.compile(), shape, outputs, self._workers.streams)
+                return _Stream(graph, shape, outputs, self._plan.streams)
+            if only_from_cache:
+                return None
+            stream = _Stream(graph := compiler.compile(), shape, outputs, self._plan.streams)
             found, expected = stream.run(inputs), self._plain.run(inputs)
         except Exception:  # such as a processor that OpenVINO refuses
             return None

@@ -16,9 +16,10 @@ _CONVERTER = "openvino.tools.ovc"
 _CACHED_GRAPHS = 16
 
 
-class Workers(NamedTuple):
+class Plan(NamedTuple):
     threads: int  # in all
     streams: int  # the frames that can be in work at once
+    bfloat16: bool  # whether the convolutions take it
 
 
 def import_openvino() -> Any:
@@ -42,32 +43,35 @@ def import_openvino() -> Any:
 
 
 class Compiler:
-    def __init__(self, content: bytes, has_scaling: bool, size: tuple[int, ...], workers: Workers) -> None:
+    def __init__(self, content: bytes, has_scaling: bool, size: tuple[int, ...], plan: Plan) -> None:
         """`content` is the ONNX file's, and `size` is the frames' height and width."""
-        self._content, self._has_scaling, self._size = content, has_scaling, size
+        self._content, self._has_scaling, self._size, self._plan = content, has_scaling, size, plan
         openvino = import_openvino()
         self._core = openvino.Core()
         self._options = {
-            "INFERENCE_PRECISION_HINT": "f32",  # it would take bfloat16 where it can, which raises the error by a tenth
-            "INFERENCE_NUM_THREADS": workers.threads,
-            "NUM_STREAMS": str(workers.streams),
+            # Left to itself, it would take bfloat16 everywhere. With "dynamic", it keeps the graph's own types.
+            "INFERENCE_PRECISION_HINT": "dynamic" if plan.bfloat16 else "f32",
+            "INFERENCE_NUM_THREADS": plan.threads,
+            "NUM_STREAMS": str(plan.streams),
             "ENABLE_CPU_PINNING": False,
             "ENABLE_HYPER_THREADING": True,
         }
         with contextlib.suppress(RuntimeError):  # an internal option, which a later version may refuse
             # Its generated kernels are no quicker on this graph, and making them triples the time to load it.
             self._core.set_property("CPU", {"SNIPPETS_MODE": "DISABLE"})
-        digest = hashlib.sha256(repr((size, workers, openvino.__version__, machine.processor_features())).encode())
+        digest = hashlib.sha256(repr((size, plan, openvino.__version__, machine.processor_features())).encode())
         for part in (content, *map(Path.read_bytes, sorted(Path(__file__).parent.glob("openvino_*.py")))):
             digest.update(part)
         self._file = machine.cache_folder() / "openvino" / f"{digest.hexdigest()[:32]}.blob"
 
     def compile(self) -> Any:
-        from ssgp_tf.inference.openvino_rewrites import rewrite
+        from ssgp_tf.inference.openvino_rewrites import convolve_in_bfloat16, rewrite
 
         model = self._core.read_model(self._network())
         model.reshape({x.any_name: [1, *self._size, x.partial_shape[3].get_length()] for x in model.inputs})
         rewrite(model)
+        if self._plan.bfloat16:
+            convolve_in_bfloat16(model)
         return self._core.compile_model(model, "CPU", self._options)
 
     def from_cache(self) -> Any:

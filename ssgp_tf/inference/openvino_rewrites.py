@@ -33,6 +33,23 @@ def rewrite(model: Model) -> None:
     model.validate_nodes_and_infer_types()
 
 
+def convolve_in_bfloat16(model: Model) -> None:
+    """Only the convolutions, with their sums and ReLUs, as in training. Rounded planes would err a tenth more."""
+    rounded: dict[str, Output] = {}  # by the name of the node that turns it back into float32
+    for node in model.get_ordered_ops():
+        kind, sources = node.get_type_name(), [x.get_node().get_name() for x in node.input_values()]
+        if kind == "Convolution" or (kind in ("Add", "Relu") and rounded.keys() & sources):
+            readers = node.output(0).get_target_inputs()
+            for port, name, x in zip(node.inputs(), sources, node.input_values(), strict=True):
+                port.replace_source_output(rounded[name] if name in rounded else ops.convert(x, "bf16").output(0))
+            node.validate_and_infer_types()
+            restored = ops.convert(node, "f32")
+            rounded[restored.get_name()] = node.output(0)
+            for reader in readers:
+                reader.replace_source_output(restored.output(0))
+    model.validate_nodes_and_infer_types()
+
+
 def _replace(old: Output, new: Output) -> None:
     new.add_names(old.get_names())
     for consumer in old.get_target_inputs():

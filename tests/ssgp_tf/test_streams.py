@@ -21,9 +21,9 @@ pytestmark = [
 ]
 
 
-def street_frame(task="depth", seed=0, size=(510, 301)):
+def street_frame(task="depth", seed=0, size=(510, 301), share=0.05):
     depth = cv2.resize(scene.view(0).depth, size, interpolation=cv2.INTER_NEAREST)[..., None]
-    mask = (np.random.default_rng(seed).random(depth.shape) < 0.05) & (depth < scene.SKY)
+    mask = (np.random.default_rng(seed).random(depth.shape) < share) & (depth < scene.SKY)
     values = depth if task == "depth" else np.float32([60, -20, 90, 100][: support.CHANNELS[task]]) / depth
     return cv2.resize(scene.picture(0), size), values * mask, mask[..., 0]
 
@@ -79,7 +79,7 @@ def test_a_compiled_graph_is_kept_and_a_damaged_one_is_not_used(tmp_path, monkey
 
 def test_a_graph_that_gives_another_map_is_neither_used_nor_kept(tmp_path, monkeypatch):
     run = openvino_backend._Stream.run
-    monkeypatch.setattr(openvino_backend._Stream, "run", lambda *x: {k: 1.01 * v for k, v in run(*x).items()})
+    monkeypatch.setattr(openvino_backend._Stream, "run", lambda *x: {k: 1.02 * v for k, v in run(*x).items()})
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert "OpenVINO" not in str(streaming(Interpolator.from_preset("optical_flow"), street_frame("optical_flow")))
     assert not list(tmp_path.rglob("*.blob"))
@@ -116,10 +116,12 @@ def test_the_command_streams_a_long_folder(ssgp, tmp_path):
         image, sparse, _ = street_frame(seed=index)
         cv2.imwrite(f"image/{index}.png", image[..., ::-1])
         np.save(f"sparse/{index}.npy", sparse)
-    status, out, _ = ssgp(task="depth", image="image", sparse="sparse", output="out")
-    assert status == 0
-    assert "OpenVINO" in out
-    plain = Interpolator.from_preset("depth", backend="onnx")
-    for index in (0, 1, 20, 39):
-        expected = plain(*street_frame(seed=index))
-        assert np.abs(np.load(f"out/{index}.npy").reshape(expected.shape) / expected - 1).mean() < 2e-5
+    plain, truth = Interpolator.from_preset("depth", backend="onnx"), street_frame(share=1)[1]
+    expected = np.stack([plain(*street_frame(seed=index)) for index in (0, 1, 20, 39)])
+    for output in ("compiled", "from_cache"):
+        status, out, _ = ssgp(task="depth", image="image", sparse="sparse", output=output)
+        assert (status, "OpenVINO" in out) == (0, True)
+        found = np.stack([np.load(f"{output}/{index}.npy") for index in (0, 1, 20, 39)])
+        assert np.abs(found / expected - 1).mean() < (2e-3 if "bfloat16" in out else 2e-5)
+        errors = [np.abs(x - truth)[:, truth > 0].mean() for x in (found, expected)]
+        assert errors[0] < 1.01 * errors[1]
