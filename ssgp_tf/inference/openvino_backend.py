@@ -21,7 +21,7 @@ from ssgp_tf.inference.openvino_compiler import Compiler, Plan
 STREAM_FRAMES = 5  # so many frames of one size in a row are taken for a stream
 REPAYING_FRAMES = 40  # so many save about as much time as compiling takes
 _FEWEST_PIXELS = 150_000  # smaller frames are quick enough as they are
-_TOLERANCE = 1e-2  # of the mean size of a map; with bfloat16, the two runtimes differ by a tenth of that
+_TOLERANCE, _BFLOAT16_TOLERANCE = 1e-3, 1e-2  # of the mean size of a map; the runtimes agree ten times better
 _WITH_THREADS: set[int] = set()  # the process that has started OpenVINO's threads, which a fork does not copy
 
 
@@ -81,7 +81,8 @@ class OpenVinoBackend:
             found, expected = stream.run(inputs), self._plain.run(inputs)
         except Exception:  # such as a processor that OpenVINO refuses
             return None
-        if not all(np.abs(found[name] - x).mean() <= _TOLERANCE * np.abs(x).mean() for name, x in expected.items()):
+        tolerance = _BFLOAT16_TOLERANCE if self._plan.bfloat16 else _TOLERANCE
+        if not all(np.abs(found[name] - x).mean() <= tolerance * np.abs(x).mean() for name, x in expected.items()):
             return None
         compiler.store(graph)
         return stream

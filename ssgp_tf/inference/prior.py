@@ -51,8 +51,10 @@ def _objection(fill: Fill, fill_ratio: Fill, sparse: np.ndarray, mask: np.ndarra
     points, errors = Points(sparse, mask), list[np.ndarray]()
     lines = line_numbers(points)
     for turn in range(TURNS):
+        if sum(x.shape[1] for x in errors) >= _ENOUGH_HIDDEN:
+            break
         hidden, scored, _ = hold_out(points, lines, turn)
-        if sum(x.shape[1] for x in errors) < _ENOUGH_HIDDEN and scored.any() and (given := mask & ~hidden).any():
+        if scored.any() and (given := mask & ~hidden).any():
             depth = aligned(prior, sparse[..., 0], given)[0][..., None]
             maps = (fill(sparse, given).dense, _times_ratio(fill_ratio, sparse, given, depth).dense, depth)
             guesses = [*(x[scored][:, 0] for x in maps), np.full(scored.sum(), np.median(sparse[given]))]
