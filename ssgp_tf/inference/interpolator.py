@@ -58,6 +58,8 @@ class Interpolator:
     ) -> "Interpolator":
         """The shipped weights for "depth", "optical_flow" or "scene_flow", of the "light" or the "paper" model.
 
+        Depth also has a "large" model, whose image encoder is downloaded on first use.
+
         The light model runs on the CPU: in ONNX Runtime, and after five frames of one size in OpenVINO, which first
         takes some seconds to compile. With `backend="onnx"` it stays in ONNX Runtime; "tensorflow" uses a GPU.
         """
@@ -118,7 +120,9 @@ class Interpolator:
         if prior is None:
             result = self._fill(image, sparse, mask)
         else:
-            result, verdict = self._fill_with_prior(image, sparse, mask, prior)
+            from ssgp_tf.sensors.relative_depth import on_grid
+
+            result, verdict = self._fill_with_prior(image, sparse, mask, on_grid(prior, image.shape, "prior"))
             if verdict.objection:
                 warnings.warn(f"prior: set aside, because {verdict.objection}", stacklevel=2)
         return result.keeping(sparse, mask) if keep_measured else result
@@ -132,16 +136,17 @@ class Interpolator:
     def _fill_with_prior(
         self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray, prior: np.ndarray
     ) -> "tuple[Prediction, Verdict]":
+        """`prior` is on the image's grid already."""
         from ssgp_tf.inference.prior import fill_with_prior
-        from ssgp_tf.sensors.relative_depth import on_grid
 
         if self.task != "depth":
             raise InputError(f"prior: is for depth, and this model fills {self.task}")
-        prior, fill = on_grid(prior, image.shape, "prior"), partial(self._fill, image)
+        fill = partial(self._fill, image)
         if self.architecture != "large":
             return fill_with_prior(fill, fill, sparse, mask, prior)
         # The large model would shape the ratio like the scene that it sees, and so count the scene's shape twice.
-        result, verdict = fill_with_prior(fill, partial(_light_depth_preset()._fill, image), sparse, mask, prior)
+        light = _light_depth_preset(getattr(self._backend, "threads", None))
+        result, verdict = fill_with_prior(fill, partial(light._fill, image), sparse, mask, prior)
         return result if verdict.objection else replace(result, sky=fill(sparse, mask).sky), verdict
 
     def _run(self, inputs: Arrays) -> Arrays:
@@ -149,5 +154,5 @@ class Interpolator:
 
 
 @cache
-def _light_depth_preset() -> Interpolator:
-    return Interpolator.from_preset("depth", backend="onnx")
+def _light_depth_preset(threads: int | None) -> Interpolator:
+    return Interpolator.from_preset("depth", backend="onnx", threads=threads)

@@ -1,10 +1,8 @@
 """ONNX Runtime, which starts in a fraction of TensorFlow's time and memory."""
 
 import contextlib
-import ctypes
 import os
 import re
-import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +13,7 @@ import onnxruntime
 from ssgp_tf import identity
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.inference.backend import Arrays
+from ssgp_tf.inference.forking import keep_after_fork
 from ssgp_tf.machine import usable_cores
 from ssgp_tf.presets import encoder
 
@@ -33,7 +32,6 @@ class OnnxBackend:
             self.content = path.read_bytes()
             self.identity = (on_demand and _stated_identity(self.content)) or self._checked_identity()
         self.device = f"ONNX Runtime on the CPU, {self.threads} thread(s)"
-        _OPEN.add(self)
 
     def run(self, inputs: Arrays) -> Arrays:
         if self._process != os.getpid():  # a fork copies a session, but not its threads
@@ -51,10 +49,6 @@ class OnnxBackend:
     def __getstate__(self) -> dict[str, Any]:
         """The copy opens a session of its own on its first call."""
         return vars(self) | {"_session": None, "_process": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        _OPEN.add(self)
 
     def _checked_identity(self) -> identity.Identity:
         self._session, self._process = self._open(), os.getpid()
@@ -77,7 +71,8 @@ class OnnxBackend:
             weights = encoder.published_weights()
             values = [onnxruntime.OrtValue.ortvalue_from_numpy(x) for x in weights.values()]
             options.add_external_initializers(list(weights), values)
-        return onnxruntime.InferenceSession(self.content, options, ["CPUExecutionProvider"])
+        keep_after_fork(session := onnxruntime.InferenceSession(self.content, options, ["CPUExecutionProvider"]))
+        return session
 
 
 def _stated_identity(content: bytes) -> identity.Identity | None:
@@ -101,14 +96,3 @@ def _naming_damage(path: Path) -> Iterator[None]:
         raise
     except Exception as error:  # ONNX Runtime's errors share no base class
         raise InputError(f"{path}: damaged, or not an SSGP model ({first_line(error)})") from None
-
-
-def _abandon_sessions() -> None:
-    """Freeing a session waits for its threads, which a forked process lacks. So it must never free those it copied."""
-    for backend in _OPEN:
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(backend._session))
-
-
-_OPEN: weakref.WeakSet[OnnxBackend] = weakref.WeakSet()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_abandon_sessions)

@@ -4,17 +4,16 @@ It must first compile the graph for that size, which takes seconds. ONNX Runtime
 look like a stream, and goes on if the compiled graph fails or gives another result.
 """
 
-import ctypes
 import os
 import queue
 import threading
-import weakref
 from typing import Any
 
 import numpy as np
 
 from ssgp_tf import machine, working_scale
 from ssgp_tf.inference.backend import Arrays
+from ssgp_tf.inference.forking import keep_after_fork
 from ssgp_tf.inference.onnx_backend import OnnxBackend
 from ssgp_tf.inference.openvino_compiler import Compiler, Plan
 
@@ -95,7 +94,7 @@ class _Stream:
         self.shape, self._outputs, self._requests = shape, outputs, queue.SimpleQueue[Any]()
         for _ in range(callers):
             self._requests.put(graph.create_infer_request())
-        _STREAMS.add(self)
+        keep_after_fork(self)
 
     def run(self, inputs: Arrays) -> Arrays:
         request = self._requests.get()
@@ -104,14 +103,3 @@ class _Stream:
         finally:
             self._requests.put(request)
         return {name: results[name] for name in self._outputs}
-
-
-def _abandon_requests() -> None:
-    """Freeing a request waits for threads that a forked process lacks."""
-    for stream in _STREAMS:
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(stream))
-
-
-_STREAMS: weakref.WeakSet[_Stream] = weakref.WeakSet()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_abandon_requests)

@@ -1,4 +1,4 @@
-"""Filling depth with the help of a prior: it is aligned to the points, and a model fills the ratio that is left."""
+"""Filling depth with the help of a prior: it is fitted to the points, and a model fills the ratio that is left."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ssgp_tf.sensors.bend import straightened
 from ssgp_tf.sensors.holdout import TURNS, hold_out
 from ssgp_tf.sensors.points import Points
 from ssgp_tf.sensors.relative_depth import aligned
@@ -19,7 +20,7 @@ Fill = Callable[[np.ndarray, np.ndarray], "Prediction"]  # from the sparse map a
 _FEWEST_POINTS = 5  # so that one can be hidden, and the others still test a line
 _ENOUGH_HIDDEN = 100
 _MOST_ERROR = 0.3  # in log depth; a hidden point can be wrong itself
-_ALONE_SHARE = 0.8  # by itself, a prior must bring the error below this share of a constant's
+_ALONE_SHARE = 0.8  # by itself, a prior must bring the error below this share of a flat prior's
 
 
 class Verdict(NamedTuple):
@@ -33,8 +34,13 @@ def fill_with_prior(
     """`prior` is finite [H,W]. `fill` makes the map without it, and `fill_ratio` fills what it leaves over."""
     if objection := _objection(fill, fill_ratio, sparse, mask, prior):
         return fill(sparse, mask), Verdict(objection=objection)
+    depth, kind = _fitted(prior, sparse, mask)
+    return _times_ratio(fill_ratio, sparse, mask, depth), Verdict(kind)
+
+
+def _fitted(prior: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, str]:
     depth, kind = aligned(prior, sparse[..., 0], mask)
-    return _times_ratio(fill_ratio, sparse, mask, depth[..., None]), Verdict(kind)
+    return straightened(depth, sparse[..., 0], mask)[..., None], kind
 
 
 def _times_ratio(fill: Fill, sparse: np.ndarray, mask: np.ndarray, depth: np.ndarray) -> "Prediction":
@@ -55,13 +61,16 @@ def _objection(fill: Fill, fill_ratio: Fill, sparse: np.ndarray, mask: np.ndarra
             break
         hidden, scored, _ = hold_out(points, lines, turn)
         if scored.any() and (given := mask & ~hidden).any():
-            depth = aligned(prior, sparse[..., 0], given)[0][..., None]
-            maps = (fill(sparse, given).dense, _times_ratio(fill_ratio, sparse, given, depth).dense, depth)
-            guesses = [*(x[scored][:, 0] for x in maps), np.full(scored.sum(), np.median(sparse[given]))]
+            depth, flat = (_fitted(x, sparse, given)[0] for x in (prior, np.zeros_like(prior)))
+            maps = (fill(sparse, given).dense, _times_ratio(fill_ratio, sparse, given, depth).dense, depth, flat)
+            guesses = [x[scored][:, 0] for x in maps]
             errors.append(np.abs(np.log(np.maximum(guesses, 1e-9) / sparse[scored][:, 0])))
     if not errors:
         return "no point could be hidden to test it"
-    without, helped, alone, constant = np.minimum(np.hstack(errors), _MOST_ERROR).mean(1)
-    if alone >= _ALONE_SHARE * constant:
+    without, helped, alone, flat = np.minimum(np.hstack(errors), _MOST_ERROR)
+    if alone.mean() >= _ALONE_SHARE * flat.mean():
         return "it does not follow the measured depths"
-    return "hidden points are filled no better with it than without" if helped >= without else ""
+    harm = helped - without
+    # A few points often show harm by chance, and that is where a prior is needed most.
+    chance = harm.std() / np.sqrt(len(harm)) * (len(harm) < _ENOUGH_HIDDEN)
+    return "hidden points are filled no better with it than without" if harm.mean() >= chance else ""

@@ -28,7 +28,7 @@ def trace(model: keras.Model, size: tuple[int | None, ...] = _ANY_SIZE, scaled: 
         return {name: outputs[name] for name in identity.outputs}
 
     def run(image: tf.Tensor, sparse: tf.Tensor, mask: tf.Tensor) -> Outputs:
-        inputs = {"image": tf.cast(image, tf.float32), "sparse": sparse, "mask": tf.cast(mask, tf.float32)}
+        inputs = _as_inputs(image, sparse, mask)
         return run_at_working_scale(traced_once, inputs, identity) if scaled else network(inputs)
 
     specs = {spec.name: tf.TensorSpec(spec.shape) for spec in input_signature(task_of(model))}
@@ -40,9 +40,12 @@ def trace_given_weights(model: keras.Model, weights: Sequence[keras.Variable]) -
     """The network alone, with the values of these weights as further arguments."""
 
     def run(image: tf.Tensor, sparse: tf.Tensor, mask: tf.Tensor, *values: tf.Tensor) -> Outputs:
-        inputs = {"image": tf.cast(image, tf.float32), "sparse": sparse, "mask": tf.cast(mask, tf.float32)}
         with keras.StatelessScope(list(zip(weights, values, strict=True))):
-            return dict(model(inputs))
+            return dict(model(_as_inputs(image, sparse, mask)))
 
     specs = [tf.TensorSpec(weight.shape, name=f"weight{index}") for index, weight in enumerate(weights)]
     return tf.function(run, input_signature=[*input_signature(task_of(model)), *specs], autograph=False)
+
+
+def _as_inputs(image: tf.Tensor, sparse: tf.Tensor, mask: tf.Tensor) -> Outputs:
+    return {"image": tf.cast(image, tf.float32), "sparse": sparse, "mask": tf.cast(mask, tf.float32)}

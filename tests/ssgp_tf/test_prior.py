@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ssgp_tf import InputError, io
+from ssgp_tf.sensors.bend import straightened
 from ssgp_tf.sensors.relative_depth import aligned, on_grid
 from tests.support import frame, texture
 
@@ -81,3 +82,13 @@ def test_the_command_pairs_priors_by_name(ssgp, room, tmp_path):
         assert said in err
     one = {"task": "depth", "image": "image/c.png", "sparse": "sparse/c.npy", "prior": "prior/c.npy"}
     assert "never overwritten" in ssgp(**one, output="prior/c.npy")[2]
+
+
+def test_a_smooth_bend_is_taken_out_despite_a_wrong_point(room):
+    _, sparse, depth = room
+    y, x = np.indices(depth.shape)
+    bent = depth * np.exp(0.15 * np.sin(x / 50) * np.cos(y / 60), dtype="f")
+    spoiled = sparse.copy()
+    spoiled.flat[np.flatnonzero(sparse)[9]] *= 2
+    assert np.abs(bent / depth - 1).mean() > 0.05
+    assert np.abs(straightened(bent, spoiled, sparse > 0) / depth - 1).mean() < 0.005
