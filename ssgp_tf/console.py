@@ -1,6 +1,8 @@
 """What all commands share: one-line errors, and silence from native libraries."""
 
+import atexit
 import faulthandler
+import gc
 import io
 import os
 import sys
@@ -26,6 +28,7 @@ def run(command: Callable[[], int | None]) -> NoReturn:
         status = 1
     except KeyboardInterrupt:
         status = 130
+    atexit.register(gc.freeze)  # or Python would search all objects for garbage, several times, as it ends
     sys.exit(status)
 
 

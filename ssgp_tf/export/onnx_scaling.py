@@ -61,7 +61,7 @@ def _frames(task: Task, identity: Identity) -> str:
      float[{task.width}] least_value = {{{least}}}, float most_value = {{3e38}},
      float thin_spacing = {{{rule.THIN_SPACING_PX}}}, float usual_spacing = {{{task.usual_spacing}}},
      float fewest_pixels = {{{rule.FEWEST_PIXELS}}}, float least_factor = {{{rule.LEAST_FACTOR}}},
-     float least_error = {{{rule.LEAST_ERROR}}}, int64 most_views = {{{len(views) if identity.blends_views else 1}}},
+     int64 most_views = {{{len(views) if identity.blends_views else 1}}},
      float[{len(views)}] shrinks = {{{", ".join(str(view.shrink) for view in views)}}},
      bool[{len(views)}] mirrors = {{{", ".join(str(int(view.mirrored)) for view in views)}}}>
     {{
@@ -233,10 +233,11 @@ def _shrink_points(task: Task) -> str:
 
 def _blend(names: tuple[str, ...]) -> str:
     """A running mean, in which each view counts by the inverse square of the error that it states."""
-    weight = """
-    sure_@ = Add(@_confidence, least_error)
+    weight = f"""
+    least_@ = Constant<value_float={rule.LEAST_ERROR}>()
+    sure_@ = Add(@_confidence, least_@)
     doubt_@ = Sub(one, @_confidence)
-    unsure_@ = Add(doubt_@, least_error)
+    unsure_@ = Add(doubt_@, least_@)
     odds_@ = Div(sure_@, unsure_@)
     weight_@ = Mul(odds_@, odds_@)"""
     mix = "gap_@ = Sub(resized_@, earlier_@) move_@ = Mul(gap_@, share) mixed_@ = Add(earlier_@, move_@)"

@@ -12,6 +12,7 @@ from ssgp_tf.io.limits import MAX_POINTS, check_count
 _COLUMNS = range(3, 19)  # nuScenes's radar has 18
 _USUAL_COLUMNS = range(3, 8)
 _PROBED_VALUES = 200_000
+_GLANCED_VALUES = 10_000
 _SANE = (1e-12, 1e12)  # the sizes of real measurements; the wrong float width gives others
 _NEARLY_AS_GOOD = 0.9  # a multiple of the true width explains as much, and a little more by chance
 _SIGNIFICANT = 12.0  # an F statistic: by chance it is near 1
@@ -82,6 +83,19 @@ def _sane_share(values: np.ndarray, greatest: float) -> float:
 
 
 def _plain_width(values: np.ndarray, count: int) -> int | None:
+    if len(values) == _PROBED_VALUES:  # three short pieces that agree spare four fifths of the work
+        starts = np.linspace(0, len(values) - _GLANCED_VALUES, 3, dtype=int)
+        width, *others = {_repeating_width(values[start : start + _GLANCED_VALUES]) for start in starts}
+        if width and not others:
+            return width
+    if width := _repeating_width(values):
+        return width
+    fitting = [width for width in _USUAL_COLUMNS if not count % width]
+    is_reflectance = ((values >= 0) & (values <= 1))[3::4].all() and np.abs(values).max(initial=0) > 1
+    return 4 if fitting == [4] or (4 in fitting and is_reflectance) else None  # KITTI's
+
+
+def _repeating_width(values: np.ndarray) -> int | None:
     """The width at which the columns differ most from each other: at a wrong one, each is a mixture."""
     squashed = np.arcsinh(np.nan_to_num(values.astype(np.float32, copy=False), posinf=0, neginf=0))
     traits = np.array([squashed, np.abs(squashed), squashed < 0, values == np.rint(values)], np.float32)
@@ -93,11 +107,7 @@ def _plain_width(values: np.ndarray, count: int) -> int | None:
         if len(values) >= 8 * width
     }
     width = next((w for w, share in explained.items() if share >= _NEARLY_AS_GOOD * max(explained.values())), None)
-    if width and explained[width] * len(values) / (width - 1) > _SIGNIFICANT:
-        return width
-    fitting = [width for width in _USUAL_COLUMNS if not count % width]
-    is_reflectance = ((values >= 0) & (values <= 1))[3::4].all() and np.abs(values).max(initial=0) > 1
-    return 4 if fitting == [4] or (4 in fitting and is_reflectance) else None  # KITTI's
+    return width if width and explained[width] * len(values) / (width - 1) > _SIGNIFICANT else None
 
 
 def _column_means(traits: np.ndarray, width: int) -> np.ndarray:
