@@ -1,6 +1,6 @@
 """python -m benchmarks [GROUP ...]. Run nothing else meanwhile.
 
-Time and memory, all by default: speed command matcher training scale steady pipeline lists
+Time and memory, all by default: speed command large matcher training scale steady pipeline lists
 On the real frames in SSGP_DATA: drive accuracy confidence robustness prior frames cleaning history check adapt
 """
 
@@ -36,6 +36,12 @@ def command() -> None:
     for title, case in (("one KITTI depth frame", commands.one_frame), ("a folder of 100", commands.many_frames)):
         with tempfile.TemporaryDirectory() as folder:
             measure(title, case, Path(folder))
+
+
+def large() -> None:
+    measure("the large preset on a KITTI frame", cases.large_against_epic)
+    with tempfile.TemporaryDirectory() as folder:
+        measure("the same as a command", commands.one_large_frame, Path(folder))
 
 
 def drive() -> None:
@@ -91,7 +97,7 @@ def robustness() -> None:
 
 
 def main() -> None:
-    timings = (speed, command, matcher, training, scale, steady, pipeline, lists)
+    timings = (speed, command, large, matcher, training, scale, steady, pipeline, lists)
     on_real_frames = (accuracy.accuracy, accuracy.confidence, robustness, priors.prior, accuracy.frames)
     on_recordings = (drive, recordings.cleaning, recordings.history, recordings.check, recordings.adapt)
     groups = {group.__name__: group for group in (*timings, *on_real_frames, *on_recordings)}

@@ -68,6 +68,13 @@ def against_epic() -> Figures:
     return {f"s {name}": value for name, value in seconds.items()} | ratios
 
 
+def large_against_epic() -> Figures:
+    ours = partial(ssgp_tf.Interpolator.from_preset("depth", "large"), *kitti_frame("depth"))
+    ours()
+    seconds, epic = in_turns([ours, partial(peers.FOR_MOTION["EPIC"], *kitti_frame("optical_flow"))], 9)
+    return {"s": seconds, "times EPIC's time": seconds / epic}
+
+
 def preset(task: str, size: tuple[int, int] = KITTI, repeats: int = 25, backend: str = "auto") -> Figures:
     interpolator = ssgp_tf.Interpolator.from_preset(task, backend=backend)
     return timed(partial(interpolator, *repeated(kitti_frame(task), *size)), repeats)

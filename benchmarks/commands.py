@@ -43,6 +43,14 @@ def one_frame(folder: Path) -> Figures:
     return {"s": ours, "GB for the command": memory, "s to import TensorFlow": importing, "of that": ours / importing}
 
 
+def one_large_frame(folder: Path) -> Figures:
+    command = partial(_python, *_store_frames(folder, 1), "--model=preset:large")
+    command()
+    memory = peak_gigabytes(of_children=True)
+    ours, epic = in_turns([command, partial(peers.FOR_MOTION["EPIC"], *kitti_frame("optical_flow"))], 5)
+    return {"s": ours, "GB for the command": memory, "times EPIC's time": ours / epic}
+
+
 def parsing() -> Figures:
     calls = [partial(_python, "-m", "ssgp_tf", *x, check=False) for x in (["--help"], ["interpolate", "--task=x"])]
     return dict(zip(("s for --help", "s for a wrong flag"), in_turns(calls, 5), strict=True))

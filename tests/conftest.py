@@ -33,13 +33,32 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def preset():
+def image_encoder():
+    """Skips a test if the large model's encoder is neither here nor to be had. Wrong weights are a failure."""
+    from ssgp_tf.presets import encoder
+
+    try:
+        return encoder.weights_file()
+    except encoder.EncoderError as error:
+        if "SHA-256" in str(error):
+            raise
+        pytest.skip(str(error))
+
+
+@pytest.fixture(scope="session")
+def preset(request):
     """Presets by task, each loaded and traced once."""
     import functools
 
     import ssgp_tf
 
-    return functools.cache(ssgp_tf.Interpolator.from_preset)
+    @functools.cache
+    def load(task, architecture="light"):
+        if architecture == "large":
+            request.getfixturevalue("image_encoder")
+        return ssgp_tf.Interpolator.from_preset(task, architecture)
+
+    return load
 
 
 @pytest.fixture(scope="session")

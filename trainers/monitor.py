@@ -38,6 +38,7 @@ class Monitor:
         """`model` is a float32 copy of the one in training, outside the strategy. `signals` fills on SIGTERM."""
         self._settings, self._run, self._records, self._model, self._progress = settings, run, records, model, progress
         self._interpolator = Interpolator(model)
+        self._first = [weight.numpy() for weight in model.trainable_weights] if settings.keep_start else []
         self._writer = tf.summary.create_file_writer(str(run.path / "logs"))
         self._bar = tqdm(total=settings.last_step, initial=progress.step, unit="step", mininterval=1, smoothing=0.05)
         self._losses: list[float] = []
@@ -72,8 +73,13 @@ class Monitor:
             self._validate("start", 0)
 
     def validate(self, trained: keras.Model) -> None:
-        self._model.set_weights(trained.get_weights())
+        self._take_weights(trained)
         self._validate("last", self._progress.step)
+
+    def _take_weights(self, trained: keras.Model) -> None:
+        self._model.set_weights(trained.get_weights())
+        for weight, first in zip(self._model.trainable_weights, self._first, strict=False):
+            weight.assign_add(self._settings.keep_start * (first - weight.numpy()))
 
     def _validate(self, row: str, step: int) -> None:
         """Score the validation split, and keep the model if it is the best so far."""
@@ -103,7 +109,7 @@ class Monitor:
             progress.best, progress.scores["best"] = error, progress.scores[row]
 
     def export(self, trained: keras.Model) -> None:
-        self._model.set_weights(trained.get_weights())
+        self._take_weights(trained)
         save_model(self._model, self._run.path / "model.keras")
         version = export_saved_model(self._model, self._run.path / "saved_model")
         self._progress.exported_step = self._progress.step

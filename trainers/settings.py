@@ -39,7 +39,9 @@ class Settings:
 
     records: str = _fine_tuning("", "The folder that tfrecords.build wrote. Default: records/<dataset>.", free=True)
     run_dir: str = _fine_tuning("", "The folder of this run. Default: runs/<dataset>.", free=True)
-    init: str = _fine_tuning("", "The weights to start from: a run folder, a .keras file, `preset` or `preset:paper`.")
+    init: str = _fine_tuning(
+        "", "The weights to start from: a run folder, a .keras file, `preset`, `preset:large` or `preset:paper`."
+    )
     budget: str = _fine_tuning(
         "full",
         "With cpu, crops and a shorter run bring it to at most an hour on two cores.",
@@ -104,6 +106,11 @@ class Settings:
         "The paper's lowers the rate by a fifth after each tenth of the run; a trapezoid rises, holds and falls.",
         choices=("paper", "trapezoid"),
     )
+    keep_start: float = _optimiser(
+        0.0,
+        "The share, below 1, of the first weights in the models that are validated and saved. Such an average keeps "
+        "more of what the first weights knew.",
+    )
     warm_up: int = _optimiser(0, "The number of steps over which the rate first rises from zero; at most half a phase.")
     clip_norm: float = _optimiser(0.0, "The limit of the gradient's norm; 0 for none.")
     precision: str = _optimiser(
@@ -145,6 +152,8 @@ class Settings:
             if len(self.numbers(name)) not in (0, 2):
                 raise InputError(f"--{name} must be HEIGHT,WIDTH; received {getattr(self, name)!r}")
         self.numbers("widths")
+        if self.keep_start >= 1:
+            raise InputError(f"--keep_start must be a share below 1; received {self.keep_start:g}")
         if self.hold_coarse and not self.coarse_steps:
             raise InputError("--hold_coarse needs --coarse_steps; add --nohold_coarse")
         if self.finish_steps and not self.finish_records:

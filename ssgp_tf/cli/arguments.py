@@ -11,7 +11,9 @@ from ssgp_tf.defaults import BACKENDS
 from ssgp_tf.recordings import options
 from ssgp_tf.tasks import TASKS
 
-_MODEL_HELP = "The model: `preset` (the default), `preset:paper`, a .keras file or a run folder"
+_MODEL_HELP = (
+    "The model: `preset` (the default), `preset:large` for depth, `preset:paper`, a .keras file or a run folder"
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -10,6 +10,7 @@ import tensorflow as tf
 from tests import support
 from tests.support import ROOT, as_flags, succeeds
 from tfrecords.command import parse
+from tfrecords.pipeline import Records
 from trainers.launch import prepare
 from trainers.optimizers import orthogonalize
 from trainers.phases import phases
@@ -98,6 +99,20 @@ def test_a_run_that_does_harm_says_so_and_keeps_the_start_as_its_best(depth_reco
         Interpolator.from_file(path)(*support.frame("depth")) for path in (tmp_path / "run/best.keras", start)
     )
     np.testing.assert_allclose(best, first)
+
+
+def test_the_saved_model_keeps_its_share_of_the_first_weights(plan):
+    from trainers.checkpoint import Progress
+    from trainers.monitor import Monitor
+
+    run, saved, trained = plan("--keep_start=0.25"), support.tiny_model("depth"), support.tiny_model("depth")
+    first = saved.get_weights()
+    trained.set_weights([weight + 0.01 for weight in first])
+    monitor = Monitor(run.settings, run, Records(run.settings.records_path), saved, Progress(), signals=[15])
+    for _ in range(2):  # the second average is of the first weights too, and not of the first average
+        monitor.validate(trained)
+    for weight, start in zip(saved.get_weights(), first, strict=True):
+        np.testing.assert_allclose(weight - start, 0.0075, atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(40, 8), (8, 40)])

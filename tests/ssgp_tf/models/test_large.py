@@ -11,14 +11,10 @@ from ssgp_tf.presets import encoder
 
 
 @pytest.mark.slow
-def test_the_encoder_gives_the_reference_implementations_values():
+def test_the_encoder_gives_the_reference_implementations_values(image_encoder):
     """The values are those of `Dinov2Model` in transformers 5.27, to within 2e-4."""
     from ssgp_tf.layers.picture import ImageEncoder
 
-    try:
-        encoder.weights_file()
-    except InputError as error:
-        pytest.skip(str(error))
     y, x, c = np.indices((84, 112, 3))
     image, layer = ((y * 7 + x * 3 + c * 50 + x * y // 9) % 256)[None].astype("f"), ImageEncoder(48)
     layer(image)
