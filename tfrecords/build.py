@@ -83,7 +83,7 @@ def define_flags() -> flags.FlagValues:
         "raw_root", None, "For kitti_depth: the raw set. Default: kitti_raw in or beside the root.", **own
     )
     flags.DEFINE_float(
-        "depth_scale", Source.depth_scale, "For folder and recording: the steps a metre in 16-bit depth.", 1e-9, **own
+        "depth_scale", Source.depth_scale, "For folder and recording: the steps per metre in 16-bit depth.", 1e-9, **own
     )
     flags.DEFINE_enum(
         "passes", Source.passes, ("clean", "final", "both"), "For ft3d and sintel: which renderings.", **own

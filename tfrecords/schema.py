@@ -12,7 +12,7 @@ from tfrecords.sample import Field, Sample, rounded
 
 FORMAT_VERSION = 2
 FEATURES = ("name", "image", "sparse_mask", "sparse_values", "target_mask", "target_values")
-_SCALES = (64, 256, 1000, 5000)  # the steps a unit of the usual file formats
+_SCALES = (64, 256, 1000, 5000)  # the steps per unit that the usual file formats have
 
 
 def encode(name: str, sample: Sample, version: int = FORMAT_VERSION) -> dict[str, bytes]:

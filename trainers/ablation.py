@@ -21,7 +21,7 @@ from tfrecords.manifest import read_manifest
 from trainers import checkpoint
 from trainers.settings import SHIPPED_FLAGS, Settings, define_flags, from_flags
 
-Splits = dict[Path, list[str]]  # of each records folder, those that are scored
+Splits = dict[Path, list[str]]  # for each records folder, the splits that are scored
 
 
 class Variant(NamedTuple):

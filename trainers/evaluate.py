@@ -26,7 +26,7 @@ def define_flags() -> flags.FlagValues:
     flags.DEFINE_string(
         "model",
         locate.PRESET,
-        "The model: a run folder, a model file, a SavedModel, `preset` or `preset:paper`.",
+        "The model: a run folder, a model file, a SavedModel, `preset`, `preset:large` or `preset:paper`.",
         **own,
     )
     flags.DEFINE_string("records", None, "The folder that tfrecords.build wrote.", **own)

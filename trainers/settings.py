@@ -58,7 +58,7 @@ class Settings:
     )
     steps: int = _fine_tuning(100_000, "The number of steps of the whole run.", least=1, free=True)
     crop: str = _fine_tuning("", "Train on random windows of HEIGHT,WIDTH pixels. Default: whole frames.")
-    batch_size: int = _fine_tuning(1, "The number of samples a step, on each device.", least=1)
+    batch_size: int = _fine_tuning(1, "The number of samples in each step, on each device.", least=1)
     learning_rate: float = _fine_tuning(1e-4, "The peak learning rate. The recipe sets it unless you do.")
 
     time_limit: float = _running(

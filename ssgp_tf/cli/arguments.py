@@ -11,9 +11,7 @@ from ssgp_tf.defaults import BACKENDS
 from ssgp_tf.recordings import options
 from ssgp_tf.tasks import TASKS
 
-_MODEL_HELP = (
-    "The model: `preset` (the default), `preset:large` for depth, `preset:paper`, a .keras file or a run folder"
-)
+_MODEL_HELP = "The model: `preset` (the default), `preset:large` for depth, `preset:paper`,"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -96,10 +94,14 @@ def _check(parser: argparse.ArgumentParser) -> None:
 
 def _export(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--model", default="preset", help=f"{_MODEL_HELP}.")
-    add("--task", choices=TASKS, help="Which preset to write.")
+    add("--model", default="preset", help=f"{_MODEL_HELP} a .keras file or a run folder.")
+    add("--task", choices=TASKS, help="The task of the preset to write.")
     add("--output", type=Path, required=True, help="A folder of SavedModel versions, or a .onnx or .tflite file.")
-    add("--format", choices=("saved_model", "onnx", "litert"), help="Default: what the output's suffix says.")
+    add(
+        "--format",
+        choices=("saved_model", "onnx", "litert"),
+        help="The format to write. Default: the one that the output's suffix names.",
+    )
     add(
         "--size",
         type=_checked(options.size),
@@ -114,7 +116,7 @@ def _demo(parser: argparse.ArgumentParser) -> None:
 
 def _model_flags(parser: argparse.ArgumentParser) -> Callable[..., object]:
     add = parser.add_argument_group("Model").add_argument
-    add("--model", default="preset", help=f"{_MODEL_HELP}, a .onnx file or a SavedModel.")
+    add("--model", default="preset", help=f"{_MODEL_HELP} a .keras or .onnx file, a run folder or a SavedModel.")
     add(
         "--backend",
         choices=BACKENDS,

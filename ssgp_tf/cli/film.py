@@ -27,7 +27,7 @@ def write_film(targets: Targets, recording: Recording, failed: set[str], task: T
     def pictures() -> Iterator[np.ndarray]:
         for moment, dense, kept in maps(recording.moments()):
             image = read_images(moment, ["image"], inputs.exif or "ignore", limit)[0]
-            if image.shape[:2] != dense.shape[:2]:  # the map's size had settled its rotation
+            if image.shape[:2] != dense.shape[:2]:  # the map's size tells whether the image was turned
                 image = read_images(moment, ["image"], "apply", limit)[0]
             yield visualize.film_frame(image, dense, scale, kept)
 

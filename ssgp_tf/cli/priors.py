@@ -31,7 +31,7 @@ class Priors:
         return self._files.get(moment.name, by_image)
 
     def read(self, moment: Moment, shape: tuple[int, ...], max_megapixels: float) -> np.ndarray:
-        from ssgp_tf.sensors.relative_depth import on_grid  # with SciPy, which a command without a prior is spared
+        from ssgp_tf.sensors.relative_depth import on_grid  # imported late, because SciPy takes long to load
 
         if not (files := self.files_of(moment)):
             raise InputError(f"{self._source}: holds no prior of the name {moment.name}")

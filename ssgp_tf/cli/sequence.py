@@ -15,7 +15,7 @@ from ssgp_tf.recordings.moments import Recording
 from ssgp_tf.recordings.tracking import Tracker
 from ssgp_tf.sensors.clouds import Cloud, VoxelMap
 
-_VOXEL_SHARE = 0.01  # of the typical depth
+_VOXEL_SHARE = 0.01  # a share of the typical depth
 _LEAST_AGREEMENT = 0.6  # with right poses, nearly all of the earlier points agree with a frame
 
 

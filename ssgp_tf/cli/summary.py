@@ -12,7 +12,7 @@ from ssgp_tf.recordings.frames import Frame
 from ssgp_tf.sensors.points import Points
 from ssgp_tf.tasks import Task
 
-_LARGE_SHARE = 0.1  # of a map's or a list's values
+_LARGE_SHARE = 0.1  # a share of a map's or a list's values
 # A scanner sees all around, and an organised cloud keeps a place for each ray that did not return.
 _LARGE_SHARE_OF_A_CLOUD = {"outside the image": 0.99, "without a value": 0.5}
 

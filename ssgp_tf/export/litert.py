@@ -16,7 +16,7 @@ from ssgp_tf.models import tracing
 from ssgp_tf.models.inputs import task_of
 from ssgp_tf.tasks import Task
 
-_TOLERANCE = 1e-3  # of the map's mean size
+_TOLERANCE = 1e-3  # a share of the map's mean value
 
 
 def export_litert(model: keras.Model, path: Path, shape: tuple[int, int]) -> Path:

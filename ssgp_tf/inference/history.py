@@ -23,7 +23,7 @@ Fill = Callable[[np.ndarray, np.ndarray, np.ndarray], Prediction]  # from an ima
 
 _EXPECTED_ERRORS = 6.0  # an earlier point may lie this far from the map that the frame's own points give
 _SAME_SURFACE = 0.04  # as a share of the depth
-_SAME_COLOUR = 12  # of 255
+_SAME_COLOUR = 12  # in grey levels from 0 to 255
 
 
 class History:

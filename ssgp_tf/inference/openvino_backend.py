@@ -17,10 +17,10 @@ from ssgp_tf.inference.forking import keep_after_fork
 from ssgp_tf.inference.onnx_backend import OnnxBackend
 from ssgp_tf.inference.openvino_compiler import Compiler, Plan
 
-STREAM_FRAMES = 5  # so many frames of one size in a row are taken for a stream
-REPAYING_FRAMES = 40  # so many save about as much time as compiling takes
+STREAM_FRAMES = 5  # this many frames of one size in a row count as a stream
+REPAYING_FRAMES = 40  # this many frames save about as much time as compiling takes
 _FEWEST_PIXELS = 150_000  # smaller frames are quick enough as they are
-_TOLERANCE, _BFLOAT16_TOLERANCE = 1e-3, 1e-2  # of the mean size of a map; the runtimes agree ten times better
+_TOLERANCE, _BFLOAT16_TOLERANCE = 1e-3, 1e-2  # shares of a map's mean; ten times the usual difference
 _WITH_THREADS: set[int] = set()  # the process that has started OpenVINO's threads, which a fork does not copy
 
 

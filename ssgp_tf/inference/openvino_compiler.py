@@ -17,7 +17,7 @@ _CACHED_GRAPHS = 16
 
 
 class Plan(NamedTuple):
-    threads: int  # in all
+    threads: int  # over all streams together
     streams: int  # the frames that can be in work at once
     bfloat16: bool  # whether the convolutions take it
 

@@ -86,7 +86,7 @@ def _from_saved_model(path: Path) -> TensorFlowBackend:
 def _from_keras_file(path: Path) -> TensorFlowBackend:
     model = load_model(path)
     stated, on_cpu = identity_of(model), not tf.config.get_visible_devices("GPU")
-    # Only of the shipped weights is it known that the rounding costs nothing.
+    # Only the shipped weights are known to lose nothing by the rounding.
     if not (stated.preset and stated.architecture == "paper" and on_cpu and has_bfloat16()):
         return from_model(model)
     backend = from_model(with_precision(model, "image_bfloat16"))

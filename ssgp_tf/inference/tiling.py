@@ -33,7 +33,7 @@ def run_tiled(run: Run, inputs: Arrays, task: Task, max_pixels: int) -> Arrays:
     for total in totals.values():
         total /= weights
     if "confidence" in totals:
-        # The tiles took the seeds for measurements.
+        # The tiles took the seeded values for measurements, and so are too confident near them.
         guessed = cv2.dilate((seeded["mask"][..., 0] & ~mask).view(np.uint8), np.ones((overlap + 1,) * 2, np.uint8)) > 0
         coarse = cv2.resize(overview["confidence"], mask.shape[::-1])[..., None]
         np.minimum(totals["confidence"], coarse, out=totals["confidence"], where=guessed[..., None])

@@ -16,7 +16,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?\d{1,3}(?:[.']\d{3})+(?:,\d*)?"),
 }
 _SPACED = re.compile(r"[-+]?\d{1,3}(?: \d{3})+(?:[.,]\d*)?")
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: one and a bit, or over a thousand
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 can mean 1.234 or 1234
 MISSING = ("", "na", "n/a", "null", "none", *(f"#{error.lower()}" for error in _SPREADSHEET_ERRORS))
 
 

@@ -12,7 +12,7 @@ from ssgp_tf.sensors.points import FEWEST_TO_JUDGE, Points, check_pixel_list, fr
 from ssgp_tf.tasks import Task
 
 _WIDE_SPREAD = 0.25  # of the image's sides: metres seldom reach so far, and pixels mostly do
-_TOP_LEFT = 0.75  # of both sides
+_TOP_LEFT = 0.75  # a share of both of the image's sides
 _MOST_ATTRIBUTES = 4  # beyond the columns that are read, in a list that has no header
 _SAME_AXIS = 0.95  # the correlation of a match's start and end
 

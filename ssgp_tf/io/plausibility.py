@@ -6,7 +6,7 @@ from ssgp_tf.sensors.points import SATURATED
 
 _FEWEST_STEPS = 1000
 _TOP = 64000  # out-of-range codes lie above this
-_SMOOTHER = 8  # times: then the other byte order is likelier to be the one that was meant
+_SMOOTHER = 8  # if the other byte order is this many times smoother, it was probably meant
 _NOISE = 0.2  # the median step between neighbours, as a share of the median value
 
 

@@ -14,7 +14,7 @@ from ssgp_tf.io.text import plain, read_chunks
 
 _WORD = re.compile(r"[^\W\d]{2}|\b[^\W\d]|:")
 _PROBED_LINES = 200
-_LINES_READ_WITH_CARE = 300  # they settle the header and the spelling; NumPy takes the rest if it can
+_LINES_READ_WITH_CARE = 300  # these rows settle the header and the number format; NumPy reads the rest
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ class _Parser:
         self._delimiter = find_delimiter(lines[:_PROBED_LINES] + lines[-_PROBED_LINES:], self._width)
         self._header: columns.Header | None = None
         self._columns, self._skipped, self._mark = list(range(self._width)), 0, ""
-        self._last_words: tuple[int, list[str], bool] = (0, [], False)  # before the rows: line, cells, if a comment
+        # The last line of words before the rows: its number, its cells, and whether it is a comment.
+        self._last_words: tuple[int, list[str], bool] = (0, [], False)
         self._lengths: set[int] = set()
         self.blocks: list[np.ndarray] = []
 

@@ -15,7 +15,7 @@ _RADIUS = 7  # of a patch, in pixels of its level
 _SMALLEST_SIDE = 40  # of the coarsest level
 _COARSE_STEP = 2  # of the seeds on all levels but the finest
 _ROUND_TRIP_PX = 2
-_PAIRS = np.clip(np.random.default_rng(0).normal(0, 1 / 2.2, (_BITS, 2, 2)), -1, 1)  # in radii
+_PAIRS = np.clip(np.random.default_rng(0).normal(0, 1 / 2.2, (_BITS, 2, 2)), -1, 1)  # in patch radii
 
 
 def match_patches(

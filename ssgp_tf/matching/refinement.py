@@ -9,7 +9,7 @@ from ssgp_tf.matching.warping import GRID_STEP, Matches, grid, lands_inside, len
 
 _ROUND_TRIP_PX = 0.7
 _LEAST_CORRELATION = 0.5  # DIS agrees with itself wherever it finds nothing, as in an occlusion
-_CLEAR_LEAD = 0.4  # in correlation
+_CLEAR_LEAD = 0.4  # a difference of normalised correlations
 _WINDOW = (7, 7)
 _NOISE_VARIANCE = 2.0  # in grey levels squared; fainter texture proves nothing
 _MARGIN = 2  # px; the warp repeats the frame's border

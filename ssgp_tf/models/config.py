@@ -7,7 +7,7 @@ from ssgp_tf.errors import InputError
 PAPER_WIDTHS = (32, 32, 48, 64, 80, 96, 128)
 LIGHT_WIDTHS = (32, 48, 64, 80, 64, 48)  # at strides 4, 8, ... 128
 GUIDES = ("none", "enc", "dec", "full")
-SWITCHES = ("guide", "sparse", "flat", "refine")  # those of Table 1
+SWITCHES = ("guide", "sparse", "flat", "refine")  # the switches of the paper's Table 1
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ssgp_tf.layers import masks
 
 Loss = Callable[[tf.Tensor, tf.Tensor, tf.Tensor], tf.Tensor]
 
-_DEPTH_UNIT = 0.01  # of a frame's typical depth: what counts like one pixel of motion
+_DEPTH_UNIT = 0.01  # this share of a frame's typical depth counts like one pixel of motion
 # Errors well below these floors, in such units, no longer earn a logarithm's reward.
 _MEAN_FLOOR, _RMSE_FLOOR, _OUTLIER_RATE_FLOOR = 0.5, 2.0, 0.05
 _RMSE_WEIGHT, _OUTLIER_WEIGHT = 1.5, 0.5  # beside the mean error's 1; set by trial

@@ -57,7 +57,8 @@ class Inputs:
     )
     bag: Path | None = _input("A ROS 1 or ROS 2 bag, which then gives the frames, the calibration and the poses.", Path)
     depth_scale: float | None = _input(
-        f"The steps a metre in 16-bit depth, such as 1000 for millimetres. Default: {KITTI_SCALE:g}, or 1000 in a bag.",
+        f"The steps per metre in 16-bit depth, such as 1000 for millimetres. "
+        f"Default: {KITTI_SCALE:g}, or 1000 in a bag.",
         positive,
     )
     keep_65535: bool = _input("In 16-bit depth, take 65535 as a measurement and not as missing.", default=False)
@@ -76,7 +77,7 @@ class Inputs:
     matcher: str | None = _frames("The built-in matcher; fast misses large motion. Default: careful.", choices=MATCHERS)
     max_disparity: int | None = _frames("The largest disparity in pixels. Default: found from the pair.", count)
     baseline: float | None = _frames(
-        "The metres between the two views. Default: the calibration's, if it has one.", positive
+        "The distance between the two views, in metres. Default: the calibration's, if it has one.", positive
     )
 
     intrinsics: str | None = _calibration(
@@ -110,21 +111,26 @@ class Inputs:
     remove_hidden: bool = _calibration(
         "Leave out the points that the sensor sees past an edge, but the camera cannot.", default=False
     )
-    columns: int | None = _calibration("The numbers a point in a .bin cloud. Default: found from the data.", count)
+    columns: int | None = _calibration(
+        "How many numbers each point has in a .bin cloud. Default: found from the data.", count
+    )
     calib: tuple[Path, ...] = _calibration("KITTI's calibration, as a folder or a file. It may be repeated.", Path, ())
     camera: int = _calibration("Which camera of a KITTI calibration. Default: 2.", int, 2, range(4))
 
     sequence: bool = _many("--image holds consecutive frames, or is a video.", default=False)
     pair: str | None = _many("How the files of folders pair. Default: name.", choices=("name", "time", "order"))
     max_gap: float | None = _many(
-        f"The most seconds between partners that pair by time. Default: {MAX_GAP:g}, or {MAX_GAP_IN_A_BAG:g} in a bag.",
+        f"The largest time difference, in seconds, between files that pair by time. "
+        f"Default: {MAX_GAP:g}, or {MAX_GAP_IN_A_BAG:g} in a bag.",
         positive,
     )
     poses: str | None = _many(
         "The poses from the camera to the world: a TUM or KITTI trajectory, rows of 4x4 matrices, a folder with a file "
         "for each frame, or a bag's topic. Default: the bag's own, or else found by odometry."
     )
-    poses_of: str | None = _many("Whose poses those are. Default: the camera's.", choices=("camera", "sensor"))
+    poses_of: str | None = _many(
+        "Whether --poses are the camera's or the range sensor's. Default: the camera's.", choices=("camera", "sensor")
+    )
 
     @classmethod
     def of(cls, parsed: Any) -> "Inputs":

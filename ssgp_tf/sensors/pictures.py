@@ -6,7 +6,7 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 
-_HOT_SHARE = 1e-4  # so many pixels may be stuck at any value without setting the scale
+_HOT_SHARE = 1e-4  # this share of the pixels may be stuck at any value without setting the scale
 _BIT_DEPTHS = (8, 10, 12, 14, 16)  # sensors often fill only the low bits of 16
 
 

@@ -9,7 +9,8 @@ from ssgp_tf.errors import InputError
 from tfrecords.labels.merging import load
 from tfrecords.sample import Sample
 
-_SHARE_ELSEWHERE = 0.05  # of the measured pixels stay in the truth too, so that the model keeps passing them through
+# This share of the measured pixels stays in the truth too, so that the model keeps passing them through.
+_SHARE_ELSEWHERE = 0.05
 _MOST_LOST, _TRIES = 0.6, 8
 
 

@@ -21,7 +21,7 @@ _GEOMETRIC = re.compile(
     r"(cam(era)?)?([kpsdb]\d+|[fc][xyuv]\d*|pp[xy]|xi|tau[xy]?|omega|alpha|beta|gamma\d?|[tr][xyz]|roll|pitch|yaw|rpy)"
     r"|.*(distort|coeff|skew|principal|focal|rectif|binning|crop|offset|scale|flip|mirror|rotat|euler|translat).*"
 )
-_FEWEST_IN_A_CONFIGURATION = 7  # so many unknown keys are a program's own settings
+_FEWEST_IN_A_CONFIGURATION = 7  # a file with this many unknown keys holds a program's own settings
 
 
 class Block:

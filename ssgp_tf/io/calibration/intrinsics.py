@@ -25,7 +25,7 @@ _PINHOLES = (
     ("mu", "mv", "u0", "v0"),
     ("gamma1", "gamma2", "u0", "v0"),
 )
-_SIZES = ("image@", "cam(era)?@", "img@", "@", "imgdist#", "res#|#")  # with height and h, or width and w, put in
+_SIZES = ("image@", "cam(era)?@", "img@", "@", "imgdist#", "res#|#")  # filled in with height and h, or with width and w
 _VECTOR_NAMES = ("intrinsics", "intrinsic", "intrinsicparameters")
 _FORMS = "expected fx,fy,cx,cy with any distortion coefficients, or a 3x3 camera matrix, with positive focal lengths"
 _MARKS = ("left", "right", "color", "rgb", "depth", *"0123")

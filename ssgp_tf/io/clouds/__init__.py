@@ -15,7 +15,7 @@ from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.points import Points
 from ssgp_tf.sensors.projection import project_points
 
-FORMATS = (".pcd", ".ply", ".bin")  # those that can be nothing but a cloud
+FORMATS = (".pcd", ".ply", ".bin")  # the formats that can hold nothing but a cloud
 
 
 def read_cloud(path: str | Path, columns: int | None = None) -> np.ndarray:

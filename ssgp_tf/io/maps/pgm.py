@@ -12,7 +12,7 @@ from ssgp_tf.io.plausibility import roughness
 
 _GAP = rb"(?:\s|#[^\n]*\n)+"
 _HEADER = re.compile(rb"P([25])" + (_GAP + rb"(\d+)") * 3 + rb"\s")
-_SMOOTHER = 8  # times: then the other byte order is plainly the one that was meant
+_SMOOTHER = 8  # if the other byte order is this many times smoother, it was the one meant
 
 
 def read(path: Path, max_megapixels: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from ssgp_tf.tasks import task_with_width
 
 MULTIPLE = 32  # frames are padded to it, so that the four finest levels halve exactly
 _BLACK_LEVEL = 4.0  # keeps the root's slope finite, and the noise of shadows small
-_LEAST_VARIANCE = 0.01  # of the root, so that a blank image stays blank
+_LEAST_VARIANCE = 0.01  # a floor on the contrast of the image's square root, so that a blank image stays blank
 _DETAIL_GAIN = 3.0  # differences within a block are about a third of those between blocks
 
 

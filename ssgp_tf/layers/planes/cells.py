@@ -8,7 +8,7 @@ from ssgp_tf.layers.base import Float32Layer, Shape, any_size, register
 from ssgp_tf.layers.planes import geometry as g
 
 _LEAST_TRUST = 1e-4  # even a frame of doubted points must give a map
-_HALF_MISFIT = 4.0  # small steps off its plane at which a point's misfit is 1/2
+_HALF_MISFIT = 4.0  # a point that lies this many small steps off its plane has a misfit of 1/2
 
 
 @register

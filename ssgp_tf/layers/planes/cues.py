@@ -6,7 +6,7 @@ from ssgp_tf.layers.base import Shape, any_size, register
 from ssgp_tf.layers.planes import geometry as g
 
 _TYPICAL_MOTION = 24.0  # px
-_FEW_MATCHES = 0.1  # a lighter weight of matches says little on their mean flow
+_FEW_MATCHES = 0.1  # matches with less total weight say little about their mean flow
 
 
 def _filled(cell: g.Centroids) -> tf.Tensor:

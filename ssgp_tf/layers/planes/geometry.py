@@ -12,10 +12,10 @@ from ssgp_tf.layers.windows import crop_like
 BLOCK = 4  # the side of the finest cells, in pixels
 PIXELS = BLOCK * BLOCK
 COLOURS = 3
-EMPTY = 1e-12  # a lighter cell holds no point
+EMPTY = 1e-12  # a cell with less weight than this holds no point
 KERNEL_CONTROLS = 5  # beside one for each neighbour
 
-_SMALL_DEPTH_STEP = 0.02  # of the depth: what counts like one pixel of motion
+_SMALL_DEPTH_STEP = 0.02  # this share of the depth counts like one pixel of motion
 _LEAST_INVERSE_DEPTH = 0.02  # of the typical one; a plane may run past infinity, to zero and below
 _LARGE_STEP = 12.0  # in small steps; cues tell differences apart up to a few times this
 _LOGIT_LIMIT = 20.0  # exp() of it, squared, still fits float32

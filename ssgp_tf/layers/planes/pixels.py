@@ -104,7 +104,7 @@ class Restrain(Float32Layer):
             reduce(x, (1, 3, 4))[:, None, None]
             for reduce, x in ((tf.reduce_min, values + absent), (tf.reduce_max, values - absent))
         )
-        margin = _SPREADS * tf.abs(most - least)  # without any point, this frees the map
+        margin = _SPREADS * tf.abs(most - least)  # without any point, the map has no bounds
         # Broadcasting is slow over a few channels, and quick over whole rows.
         low, high = (tf.tile(x, (1, 1, tf.shape(dense)[2], 1)) for x in (least - margin, most + margin))
         return tf.minimum(tf.maximum(dense, low), high)

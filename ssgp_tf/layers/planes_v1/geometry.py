@@ -12,8 +12,8 @@ import tensorflow as tf
 from ssgp_tf.layers.base import Float32Layer
 
 BLOCK = 4  # the side of the finest cells, in pixels
-EMPTY = 1e-15  # a lighter cell holds no point
-_DEPTH_TOLERANCE = 0.02  # of the depth: what counts like one pixel of motion
+EMPTY = 1e-15  # a cell with less weight than this holds no point
+_DEPTH_TOLERANCE = 0.02  # this share of the depth counts like one pixel of motion
 _LEAST_INVERSE_DEPTH = 0.02  # of the typical one; a plane may run past infinity
 _LOGIT_LIMIT = 20.0  # exp() of it, squared, still fits float32
 
