@@ -15,7 +15,7 @@ from tfrecords.synthetic.render import View, render
 
 _STREETS = {layouts.street: 0.3, layouts.parked_street: 0.08}
 _SHARES = _STREETS | {layouts.chase: 0.32, layouts.clutter: 0.11, interiors.home: 0.09, interiors.still_life: 0.1}
-_STREET_SHARE_OF_STEREO = 0.45  # drawn in addition to the usual layouts
+_STREET_SHARE_OF_STEREO = 0.45  # this share is always streets; the rest has the usual layouts
 _MAX_FLOW, _MAX_DISPARITY = 300, 150
 _BLUR_TAPS = 7
 

@@ -29,9 +29,8 @@ class FitPlanes(g.StridedLayer):
             plane.a.shape[1],
         )
         around = g.window(g.join(guide.reliability * cell.weight, guide.offered, cell.x, cell.y, cell.values), g.SQUARE)
-        around += -g.join(
-            0 * position.x, guide.own, position.x, position.y, height
-        )  # a sum, because a difference would cost nine negations in the gradient
+        # This is a sum, because a difference would cost nine negations in the gradient.
+        around += -g.join(0 * position.x, guide.own, position.x, position.y, height)
         reliabilities, colours, dx, dy, residual = tf.split(around, [1, g.COLOURS, 1, 1, width], axis=2)
         residual -= plane.b * dx + plane.c * dy
         misfit = tf.reduce_sum(tf.square(g.in_steps(tf.stop_gradient(residual), height)), axis=2, keepdims=True)
