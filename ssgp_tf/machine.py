@@ -1,11 +1,15 @@
 """What this process may use of the machine."""
 
 import contextlib
+import ctypes
 import math
 import os
+import platform
 from pathlib import Path
 
 _CGROUP, _PROCESSOR = Path("/sys/fs/cgroup"), Path("/proc/cpuinfo")
+_TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # the numbers of glibc's settings in malloc.h
+_MOST_CORES_FOR_ONE_HEAP = 8
 
 
 def usable_cores() -> int:
@@ -32,6 +36,18 @@ def processor_features() -> list[str]:
 def has_bfloat16() -> bool:
     """Whether the processor is known to compute in it. Where it is emulated, it is slower than float32."""
     return "avx512_bf16" in processor_features()
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse large blocks. Call it before threads start, and only in a command's own process.
+
+    By default it returns each large array to the system, and takes it back page by page. On a virtual machine that can
+    cost as much time as training itself. Keeping them takes a single heap, for which many cores would queue.
+    """
+    is_set_by_user = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
+    if platform.libc_ver()[0] == "glibc" and usable_cores() <= _MOST_CORES_FOR_ONE_HEAP and not is_set_by_user:
+        for setting, value in ((_ARENA_MAX, 1), (_MMAP_MAX, 0), (_TRIM_THRESHOLD, -1)):
+            ctypes.CDLL(None).mallopt(setting, value)
 
 
 def cache_folder() -> Path:

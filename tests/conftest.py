@@ -4,18 +4,18 @@ from pathlib import Path
 
 import pytest
 
+from ssgp_tf.machine import cache_folder, keep_freed_memory
 from tests import support
 
 
 def pytest_configure():
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+    keep_freed_memory()
 
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     """Tests neither fill the user's cache nor depend on it, but for the image encoder, which is a large download."""
-    from ssgp_tf.machine import cache_folder
-
     encoder, folder = cache_folder() / "dinov2-small", tmp_path_factory.mktemp("cache")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(folder))

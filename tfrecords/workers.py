@@ -13,6 +13,7 @@ from typing import NamedTuple
 import cv2
 
 from ssgp_tf.errors import InputError, naming_lack_of_memory
+from ssgp_tf.machine import keep_freed_memory
 from tfrecords import schema
 from tfrecords.sample import Entry
 
@@ -54,6 +55,7 @@ def encode_all(entries: list[Entry], version: int, workers: int) -> Iterator[Enc
 
 
 def _start_worker() -> None:
+    keep_freed_memory()
     cv2.setNumThreads(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()

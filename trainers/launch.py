@@ -7,6 +7,7 @@ from absl import flags
 
 from ssgp_tf import console
 from ssgp_tf.errors import InputError
+from ssgp_tf.machine import keep_freed_memory
 from ssgp_tf.tasks import get_task
 from tfrecords import command
 from tfrecords.manifest import read_manifest
@@ -21,6 +22,7 @@ def launch(usage: str, **defaults: Any) -> NoReturn:
 
 
 def _start(values: flags.FlagValues) -> int:
+    keep_freed_memory()
     run = prepare(values)
 
     from trainers.loop import train
