@@ -1,7 +1,7 @@
 """python -m benchmarks [GROUP ...]. Run nothing else meanwhile.
 
 Time and memory, all by default: speed command large matcher training scale steady pipeline lists
-On the real frames in SSGP_DATA: drive accuracy confidence robustness prior frames cleaning history check adapt
+On the real frames in SSGP_DATA: drive accuracy confidence robustness prior picture frames cleaning history check adapt
 """
 
 import multiprocessing
@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import accuracy, cases, commands, priors, recordings
+from benchmarks import accuracy, cases, commands, picture, priors, recordings
 from ssgp_tf import console
 from ssgp_tf.machine import has_bfloat16
 
@@ -98,7 +98,14 @@ def robustness() -> None:
 
 def main() -> None:
     timings = (speed, command, large, matcher, training, scale, steady, pipeline, lists)
-    on_real_frames = (accuracy.accuracy, accuracy.confidence, robustness, priors.prior, accuracy.frames)
+    on_real_frames = (
+        accuracy.accuracy,
+        accuracy.confidence,
+        robustness,
+        priors.prior,
+        picture.picture,
+        accuracy.frames,
+    )
     on_recordings = (drive, recordings.cleaning, recordings.history, recordings.check, recordings.adapt)
     groups = {group.__name__: group for group in (*timings, *on_real_frames, *on_recordings)}
     if set(sys.argv[1:]) - set(groups):

@@ -89,6 +89,15 @@ def points_over_image(image: np.ndarray, sets: dict[str, tuple[np.ndarray, np.nd
     return _sheet(panels, 1)
 
 
+def comparison(image: np.ndarray, sparse: np.ndarray, mask: np.ndarray, maps: dict[str, np.ndarray]) -> np.ndarray:
+    """The points over the image, and depth maps by caption, all in the colours of the first map."""
+    scale, first = _panel_scale(image.shape), next(iter(maps.values()))
+    colours = _DepthColours(_spans(first)[0])
+    points = _draw_points(_fit(image, scale), colours(sparse[mask][None])[0], mask, scale, 0.8)
+    panels = {caption: colours.add_legend(colours(_fit(dense, scale))) for caption, dense in maps.items()}
+    return _sheet({f"input: {mask.sum():,} points": points} | panels, 2)
+
+
 def common_scale(maps: Iterable[np.ndarray]) -> list[Span]:
     """The colour scales that hold every one of the maps."""
     spans = np.array([_spans(dense[::4, ::4]) for dense in maps])

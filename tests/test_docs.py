@@ -94,9 +94,13 @@ def test_the_manual_has_every_public_name():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("architecture", ["light", "paper"])
-def test_the_groups_to_freeze_cover_each_weight_once(architecture):
-    rows = re.findall(rf"^\| {architecture} \| (.*?) \|", (ROOT / "docs/keras.md").read_text(), re.MULTILINE)
+@pytest.mark.parametrize("architecture", ["light", "paper", "large"])
+def test_the_groups_to_freeze_cover_each_weight_once(architecture, request):
+    models = architecture
+    if architecture == "large":
+        request.getfixturevalue("image_encoder")
+        models = "(?:light|large)"
+    rows = re.findall(rf"^\| {models} \| (.*?) \|", (ROOT / "docs/keras.md").read_text(), re.MULTILINE)
     prefixes = re.findall(r"`(\w+)`", " ".join(rows))
     names = [layer.name for layer in ssgp_tf.load_preset("depth", architecture).layers if layer.weights]
     assert {sum(map(name.startswith, prefixes)) for name in names} == {1}

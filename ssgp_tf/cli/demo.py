@@ -16,13 +16,18 @@ _SAMPLED_SHARE = 0.01
 _WORST_ERROR_M = 1.0
 
 
+def motorcycle() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The photograph, its depth in metres, and where that is known."""
+    image, _, disparity = skimage.data.stereo_motorcycle()
+    valid = np.isfinite(disparity)
+    return image, np.where(valid, _FOCAL_PX * _BASELINE_M / (disparity + _DISPARITY_OFFSET_PX), 0)[..., None], valid
+
+
 def run(arguments: Namespace) -> None:
     if arguments.output.suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise InputError(f"{arguments.output}: the picture must end in .png or .jpg")
     atomic.check_writable(arguments.output)
-    image, _, disparity = skimage.data.stereo_motorcycle()
-    valid = np.isfinite(disparity)
-    truth = np.where(valid, _FOCAL_PX * _BASELINE_M / (disparity + _DISPARITY_OFFSET_PX), 0)[..., None]
+    image, truth, valid = motorcycle()
     mask = valid & (np.random.default_rng(0).random(valid.shape) < _SAMPLED_SHARE)
     sparse = truth * mask[..., None]
 

@@ -35,5 +35,8 @@ def save_model(model: keras.Model, path: Path) -> None:
 
 
 def load_preset(task: str, architecture: str = "light") -> keras.Model:
-    """The shipped weights for "depth", "optical_flow" or "scene_flow" as a Keras model. Each call gives a new one."""
+    """The shipped weights for "depth", "optical_flow" or "scene_flow" as a Keras model. Each call gives a new one.
+
+    The architecture is "light", "paper" or, for depth, "large".
+    """
     return load_model(presets.find(task, architecture).keras_file)

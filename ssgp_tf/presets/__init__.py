@@ -66,6 +66,15 @@ PRESETS = (
     ),
     Preset(
         "depth",
+        "large",
+        1,
+        "large_depth.flags",
+        (463.1, 158.3),
+        keras_sha256="8572e2d302813305ed6e9d020364de7a951b31fa01b05626be6b7341fc4d27c6",
+        graph_sha256="503f75dadceb6c96905d98d851739e1a8aad01020b1b88ee7bbd163eb90c67a9",
+    ),
+    Preset(
+        "depth",
         "paper",
         1,
         "wired_depth.flags",

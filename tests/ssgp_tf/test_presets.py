@@ -16,8 +16,8 @@ from tfrecords.synthetic.scenes import make_varied_sample
 
 pytestmark = pytest.mark.xdist_group("presets")
 
-LIGHT = [shipped for shipped in PRESETS if shipped.graph_file]
-EVERY = [pytest.param(x, id=x.name, marks=() if x.graph_file else pytest.mark.slow) for x in PRESETS]
+WITH_GRAPH = [shipped for shipped in PRESETS if shipped.graph_file]
+EVERY = [pytest.param(x, id=x.name, marks=() if x.architecture == "light" else pytest.mark.slow) for x in PRESETS]
 
 
 @functools.cache
@@ -45,18 +45,19 @@ def test_the_scores_are_those_of_the_table(shipped, preset):
 @pytest.mark.parametrize("shipped", EVERY)
 def test_the_files_are_small(shipped):
     for file in filter(None, (shipped.keras_file, shipped.graph_file)):
-        assert file.stat().st_size <= {"light": 8e6, "paper": 20e6}[shipped.architecture]
+        assert file.stat().st_size <= {"light": 8e6, "large": 8e6, "paper": 20e6}[shipped.architecture]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shipped", LIGHT, ids=lambda x: x.name)
+@pytest.mark.parametrize("shipped", WITH_GRAPH, ids=lambda x: x.name)
 def test_the_graph_is_that_of_the_keras_file(shipped, preset):
     """If not, run `python -m ssgp_tf.presets.regenerate`."""
-    in_keras = Interpolator.from_preset(shipped.task, backend="tensorflow")
+    in_onnx = preset(shipped.task, shipped.architecture)
+    in_keras = Interpolator.from_preset(shipped.task, shipped.architecture, backend="tensorflow")
     assert f"{shipped.name} in TensorFlow" in str(in_keras)
     for scene, size in zip(scenes(shipped.task), (np.s_[:, :], np.s_[59:, 77:]), strict=False):
         given = [x[size] for x in (scene.image, *scene.sparse)]
-        ours, expected = preset(shipped.task).predict(*given), in_keras.predict(*given)
+        ours, expected = in_onnx.predict(*given), in_keras.predict(*given)
         # Rounding tips the choice between two surfaces at a few pixels.
         assert np.isclose(ours.dense, expected.dense, rtol=1e-3, atol=2e-3).mean() > 0.995
         assert np.isclose(ours.confidence, expected.confidence, atol=1e-3).mean() > 0.995

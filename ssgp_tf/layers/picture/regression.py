@@ -11,8 +11,8 @@ _EMBEDDING, _BASES = 10, 4
 # Untrained, each kernel falls to 1/e over 1 / rate of the frame's side, or of log depth in the relative depth.
 _POSITION_RATES, _DEPTH_RATES, _AMPLITUDES = (1.0, 4.0), (1.0, 4.0), (1.0, 0.5)
 _LEAST_NOISE, _USUAL_NOISE = 0.004, 0.03  # variances, where the first kernel's is 1
-_ITERATIONS = 80
-_TINY = 1e-20
+_ITERATIONS = 320  # with 500 cells of a photograph, 80 leave errors of a tenth in the depth
+_TINY = 1e-20  # only in denominators, so that the steps vanish once the solution is reached
 
 
 @register
@@ -126,15 +126,15 @@ def _solve(covariance: tf.Tensor, variance: tf.Tensor, target: tf.Tensor, exactl
         return tf.linalg.solve(matrix, target)
 
     def dot(a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
-        return tf.reduce_sum(a * b, 1, keepdims=True) + _TINY
+        return tf.reduce_sum(a * b, 1, keepdims=True)
 
     scale = 1 / (variance + 0.1 * tf.reduce_sum(identity * covariance, 2, keepdims=True))
     solution, residual, direction = 0 * target, target, scale * target
     size = dot(residual, direction)
     for _ in range(_ITERATIONS):
         image = tf.matmul(matrix, direction)
-        step = size / dot(direction, image)
+        step = size / (dot(direction, image) + _TINY)
         solution, residual = solution + step * direction, residual - step * image
         earlier, size = size, dot(residual, scaled := scale * residual)
-        direction = scaled + size / earlier * direction
+        direction = scaled + size / (earlier + _TINY) * direction
     return solution
