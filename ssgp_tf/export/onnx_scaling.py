@@ -31,7 +31,9 @@ def with_scaling(model: onnx.ModelProto, identity: Identity) -> onnx.ModelProto:
 
 
 def without_scaling(model: onnx.ModelProto) -> onnx.ModelProto:
-    """The network that `with_scaling` has wrapped."""
+    """The network that `with_scaling` has wrapped; any other graph comes back as it is."""
+    if all(node.op_type != "Loop" for node in model.graph.node):
+        return model
     views, graph = _body(_body(model.graph)), model.graph
     own = [node for node in views.node if node.op_type != "If" and node.output[0].startswith(_PREFIX)]
     entries = [onnx.helper.make_node("Identity", [x.name], [_PREFIX + x.name]) for x in graph.input]

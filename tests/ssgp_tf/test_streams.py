@@ -125,3 +125,15 @@ def test_the_command_streams_a_long_folder(ssgp, tmp_path):
         assert np.abs(found / expected - 1).mean() < (2e-3 if "bfloat16" in out else 2e-5)
         errors = [np.abs(x - truth)[:, truth > 0].mean() for x in (found, expected)]
         assert errors[0] < 1.01 * errors[1]
+
+
+def test_an_export_without_a_working_scale_is_its_own_network():
+    """Every export states `scaling_in_graph`, even if there was no scaling to wrap it in."""
+    import onnx
+
+    from ssgp_tf import presets
+    from ssgp_tf.export.onnx_scaling import with_scaling, without_scaling
+    from ssgp_tf.identity import Identity
+
+    network = onnx.load(presets.find("depth").graph_file)
+    assert without_scaling(with_scaling(network, Identity("depth", "light", scaling_in_graph=True))) == network
