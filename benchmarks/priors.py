@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import cv2
 import numpy as np
 
 from benchmarks import samples
-from benchmarks.accuracy import data_folder, print_heading, print_row, spelled
+from benchmarks.accuracy import data_folder, print_heading, print_row, score, spelled
 from ssgp_tf import Interpolator, baselines
-from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import get_task
 
 _SHRINK = 4  # how many times smaller the prior's sides are
@@ -24,7 +24,8 @@ def bent_and_blurred(case: samples.Case, rng: np.random.Generator, bend: float) 
     return cv2.GaussianBlur(small, (0, 0), 1)
 
 
-_PRIORS: dict[str, Callable[[samples.Case, np.random.Generator], np.ndarray | None]] = {
+_Maker = Callable[[samples.Case, np.random.Generator], np.ndarray | None]
+_PRIORS: dict[str, _Maker] = {
     "none": lambda *_: None,
     "disparity, bent by 5 %": lambda case, rng: 70 / bent_and_blurred(case, rng, 0.05) - 9,
     "depth, bent by 5 %": lambda case, rng: 0.2 * bent_and_blurred(case, rng, 0.05) + 3,
@@ -37,9 +38,12 @@ def prior() -> None:
     model, cases = Interpolator.from_preset("depth"), list(samples.ROWS["depth"][_ROW](data_folder()))
     print_heading("prior", "RMSE / MAE", "set aside")
     for name, make in _PRIORS.items():
-        scores, rng = Scores(get_task("depth")), np.random.default_rng(0)
+        fill = partial(_fill, model, make, np.random.default_rng(0))
         with warnings.catch_warnings(record=True, action="always") as set_aside:
-            for case in cases:
-                assert case.points
-                scores.add(model(case.image, *case.points, prior=make(case, rng)), *case.truth)
-        print_row(name, spelled([scores.result()[key] for key in ("rmse", "mae")]), str(len(set_aside)))
+            figures = score(get_task("depth"), cases, fill)
+        print_row(name, spelled(figures), len(set_aside))
+
+
+def _fill(model: Interpolator, make: _Maker, rng: np.random.Generator, case: samples.Case) -> np.ndarray:
+    assert case.points
+    return model(case.image, *case.points, prior=make(case, rng))

@@ -22,14 +22,12 @@ def straightened(guess: np.ndarray, depth: np.ndarray, mask: np.ndarray) -> np.n
     logs = np.log(guess)
     wanted, level = np.log(depth[rows, columns]) - logs[rows, columns], logs - logs[rows, columns].mean()
     places, trends = np.column_stack([rows, columns]) / side, _trends(level[rows, columns].astype(float))
-
-    def covariance(length: float) -> np.ndarray:
-        return _likeness(places, places, length) + trends @ trends.T
+    covariances = {length: _likeness(places, places, length) + trends @ trends.T for length in _LENGTHS}
 
     distrust = np.ones(len(wanted))
     for _ in range(_ROUNDS):  # a point that the others do not bear out counts less in the next round
         fits = (
-            (length, covariance(length) + np.diag(noise * distrust))
+            (length, covariances[length] + np.diag(noise * distrust))
             for length, noise in itertools.product(_LENGTHS, _NOISES)
         )
         length, matrix = min(fits, key=lambda fit: _surprise(fit[1], wanted))
