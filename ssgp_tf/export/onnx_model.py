@@ -1,5 +1,6 @@
 """ONNX, with the inputs and outputs of `serving_default`."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,19 +64,24 @@ def _write(network: onnx.ModelProto, output: Path) -> Path:
     return path
 
 
-def _shorten_names(graph: onnx.GraphProto) -> None:
+def _shorten_names(model: onnx.GraphProto) -> None:
     """TensorFlow's names of inner tensors would take a megabyte."""
-    if any(attribute.HasField("g") for node in graph.node for attribute in node.attribute):
-        return  # a user's model may have branches, which refer to these names
-    names = {"": ""} | {tensor.name: tensor.name for tensor in (*graph.input, *graph.output)}
+    names = {"": ""} | {tensor.name: tensor.name for tensor in (*model.input, *model.output)}
+    numbers = itertools.count()
 
     def short(name: str) -> str:
         return names.setdefault(name, f"t{len(names)}")
 
-    for index, node in enumerate(graph.node):
-        node.name, node.input[:], node.output[:] = f"n{index}", [*map(short, node.input)], [*map(short, node.output)]
-    for tensor in (*graph.initializer, *graph.value_info):
-        tensor.name = short(tensor.name)
+    def shorten(graph: onnx.GraphProto) -> None:
+        for node in graph.node:
+            node.name = f"n{next(numbers)}"
+            node.input[:], node.output[:] = [*map(short, node.input)], [*map(short, node.output)]
+            for body in (attribute.g for attribute in node.attribute if attribute.HasField("g")):
+                shorten(body)
+        for tensor in (*graph.input, *graph.output, *graph.initializer, *graph.value_info):
+            tensor.name = short(tensor.name)
+
+    shorten(model)
 
 
 def _as_borrowed(graph: onnx.GraphProto, shapes: dict[str, tuple[int, ...]]) -> None:

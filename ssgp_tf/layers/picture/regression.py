@@ -11,8 +11,8 @@ _EMBEDDING, _BASES = 10, 4
 # Untrained, each kernel falls to 1/e over 1 / rate of the frame's side, or of log depth in the relative depth.
 _POSITION_RATES, _DEPTH_RATES, _AMPLITUDES = (1.0, 4.0), (1.0, 4.0), (1.0, 0.5)
 _LEAST_NOISE, _USUAL_NOISE = 0.004, 0.03  # variances, where the first kernel's is 1
-_ITERATIONS = 320  # with 500 cells of a photograph, 80 leave errors of a tenth in the depth
-_TINY = 1e-20  # only in denominators, so that the steps vanish once the solution is reached
+_MOST_ITERATIONS = 2000  # 500 cells of a photograph take some hundred
+_TINY = 1e-20  # only in denominators, so that a solved frame stands still while the rest of its batch goes on
 
 
 @register
@@ -124,17 +124,30 @@ def _solve(covariance: tf.Tensor, variance: tf.Tensor, target: tf.Tensor, exactl
     matrix = covariance + identity * variance
     if exactly:
         return tf.linalg.solve(matrix, target)
+    scale = 1 / (variance + 0.1 * tf.reduce_sum(identity * covariance, 2, keepdims=True))
+    solution = _conjugate_gradients(matrix, scale, target, 1e-4)
+    # Rounding adds up over hundreds of steps, and a few more on the true residual remove it.
+    return solution + _conjugate_gradients(matrix, scale, target - tf.matmul(matrix, solution), 0.1)
+
+
+def _conjugate_gradients(matrix: tf.Tensor, scale: tf.Tensor, target: tf.Tensor, tolerance: float) -> tf.Tensor:
+    """Runs until the residual is the share `tolerance` of the target. `scale` is the preconditioner's diagonal."""
 
     def dot(a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
         return tf.reduce_sum(a * b, 1, keepdims=True)
 
-    scale = 1 / (variance + 0.1 * tf.reduce_sum(identity * covariance, 2, keepdims=True))
-    solution, residual, direction = 0 * target, target, scale * target
-    size = dot(residual, direction)
-    for _ in range(_ITERATIONS):
+    first_size = dot(target, scale * target)
+
+    def is_unsolved(size: tf.Tensor, *_: tf.Tensor) -> tf.Tensor:
+        return tf.reduce_max(size - tolerance**2 * first_size) > _TINY
+
+    def improve(size: tf.Tensor, solution: tf.Tensor, residual: tf.Tensor, direction: tf.Tensor) -> list[tf.Tensor]:
         image = tf.matmul(matrix, direction)
         step = size / (dot(direction, image) + _TINY)
-        solution, residual = solution + step * direction, residual - step * image
-        earlier, size = size, dot(residual, scaled := scale * residual)
-        direction = scaled + size / (earlier + _TINY) * direction
-    return solution
+        residual -= step * image
+        smaller = dot(residual, scaled := scale * residual)
+        return [smaller, solution + step * direction, residual, scaled + smaller / (size + _TINY) * direction]
+
+    start = [first_size, 0 * target, target, scale * target]
+    shapes = [tf.TensorShape((None, None, 1))] * len(start)
+    return tf.while_loop(is_unsolved, improve, start, shapes, maximum_iterations=_MOST_ITERATIONS)[1]

@@ -43,13 +43,14 @@ def test_without_a_network_the_message_says_what_to_fetch(tmp_path, monkeypatch)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
+@pytest.mark.parametrize("amplitude", [2, 9])
 @pytest.mark.parametrize("cells", [1, 2, 5, 12, 30, 100, 512])
-def test_conjugate_gradients_reach_numpys_solution_and_stay_there(cells):
+def test_conjugate_gradients_reach_numpys_solution(cells, amplitude):
     from ssgp_tf.layers.picture import regression
 
     rng = np.random.default_rng(0)
     places = rng.random((cells, 2))
-    covariance = 2 + 2 * np.exp(-np.sqrt(np.square(places[:, None] - places).sum(-1) + 0.005))
+    covariance = 2 + amplitude * np.exp(-np.sqrt(np.square(places[:, None] - places).sum(-1) + 0.005))
     noise, target = np.full((len(places), 1), regression._LEAST_NOISE), rng.normal(0, 0.1, (len(places), 1))
     found = regression._solve(*(x[None].astype("f") for x in (covariance, noise, target)), exactly=False).numpy()[0]
     assert np.abs(covariance @ (found - np.linalg.solve(covariance + np.diag(noise[:, 0]), target))).max() < 3e-3
