@@ -6,12 +6,21 @@ from ssgp_tf.models import scaling
 from ssgp_tf.tasks import Task
 from tfrecords.sparsify import Tensors
 
+_ROWS_ABOVE_TRUTH = 16
 
-def crop(sample: Tensors, size: tuple[int, int], seed: tf.Tensor) -> Tensors:
-    """A random window. Where the frame is too small, it is padded with invalid pixels."""
+
+def crop(sample: Tensors, size: tuple[int, int], seed: tf.Tensor, near_truth: bool = False) -> Tensors:
+    """A random window. Where the frame is too small, it is padded with invalid pixels.
+
+    `near_truth` keeps it from wasting rows far above the highest truth.
+    """
     frame = tf.shape(sample["image"])[:2]
     taken = tf.minimum(frame, size)
-    top, left = tf.unstack(tf.random.stateless_uniform((2,), seed, 0, 2**30, tf.int32) % (frame - taken + 1))
+    last, first = frame - taken, tf.zeros(2, tf.int32)
+    if near_truth:
+        highest = tf.argmax(tf.reduce_any(sample["target_mask"], (1, 2)), output_type=tf.int32)
+        first = tf.clip_by_value([highest - _ROWS_ABOVE_TRUTH, 0], 0, last)
+    top, left = tf.unstack(first + tf.random.stateless_uniform((2,), seed, 0, 2**30, tf.int32) % (last - first + 1))
     padding = [[0, size[0] - taken[0]], [0, size[1] - taken[1]], [0, 0]]
     return {
         key: tf.ensure_shape(tf.pad(x[top : top + taken[0], left : left + taken[1]], padding), (*size, x.shape[-1]))

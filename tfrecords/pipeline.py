@@ -143,7 +143,7 @@ class Records:
         if options.working_scale and not draws_input:
             sample = augment.at_working_scale(sample, self.task)
         if options.crop:
-            sample = augment.crop(sample, options.crop, seeds[0])
+            sample = augment.crop(sample, options.crop, seeds[0], near_truth=self.manifest.dataset == "recording")
         if draws_input:
             sample = sparsify.sparsify(sample, self.task, seeds[1])
         if options.redraw and not self.task.is_motion:

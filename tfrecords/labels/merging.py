@@ -11,7 +11,7 @@ from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.odometry import in_camera
 from tfrecords.labels.spool import Spooled
 
-load = functools.lru_cache(maxsize=4)(Spooled.load)
+load = functools.lru_cache(maxsize=12)(Spooled.load)
 
 
 class Neighbour(NamedTuple):

@@ -8,6 +8,7 @@ from ssgp_tf.matching.warping import grey
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.projection import unproject
 from tfrecords.labels import depth
+from tfrecords.labels.camera_motion import motion_to
 from tfrecords.labels.merging import Window
 from tfrecords.sample import Field, Sample, rounded
 
@@ -20,7 +21,7 @@ def motion_sample(window: Window, with_disparities: bool, matcher: str, plain: b
     assert own.scan
     camera, matches = own.scan.camera, matching.match_frames(own.image, later.image, matcher=matcher)
     dense = depth.preset("depth")(own.image, own.depth)[..., 0]
-    motion = depth.motion_to(window, window.middle + 1, dense, matches)
+    motion = motion_to(window, window.middle + 1, dense, matches)
     labels = depth.label(window, own.image, own.depth, camera, np.eye(4), motion)
     labels.left_out[depth.MOVING] += int(np.count_nonzero(labels.depth[motion.moving]))
     xyz, (rows, columns) = unproject(np.where(motion.moving, 0, labels.depth), camera)

@@ -1,0 +1,41 @@
+"""The filters on a recording's merged points, and the crops that are taken of its labels."""
+
+import numpy as np
+import pytest
+
+from ssgp_tf import Camera
+from ssgp_tf.matching.warping import grey
+from tests import street as scene
+from tfrecords.labels import photometric
+from tfrecords.labels.occlusion import hidden_points
+
+
+@pytest.mark.parametrize(("near", "far", "fringe"), [(4, 10, 3), (40, 100, 0)], ids=["near edge", "distant edge"])
+def test_only_an_edge_with_much_parallax_loses_the_points_beside_it(near, far, fringe):
+    depth = np.full((40, 100), 10.0)
+    depth[:10, :50], depth[:10, 50:], depth[4, 20] = near, far, far
+    y, x = np.indices(depth.shape).reshape(2, -1)
+    hidden = hidden_points(x, y, depth.ravel(), np.ones(depth.size, bool), depth.shape).reshape(depth.shape)
+    assert np.flatnonzero(hidden[4]).tolist() == [20, *range(50, 50 + fringe)]
+
+
+def test_neighbouring_frames_prefer_a_pixels_true_depth_to_a_rival():
+    depth, camera = scene.view(5).depth, Camera(scene.FOCAL, scene.FOCAL, *scene.CENTRE)
+    views = [photometric.View(grey(scene.picture(i)), np.linalg.inv(scene.pose(i)) @ scene.pose(5)) for i in (3, 7)]
+    y, x = (axis.ravel() for axis in np.mgrid[20:60:2, 20:60:2])  # on the left wall
+    is_true = np.arange(2 * len(x)) < len(x)
+    points = np.tile(x, 2), np.tile(y, 2), np.tile(depth[y, x], 2) * np.where(is_true, 1, 0.7)
+    ratios = photometric.cost_ratios(scene.picture(5), views, camera, points, np.ones(len(is_true), bool), depth)
+    assert (ratios[is_true] > 0).all()
+    assert np.mean(ratios[is_true] < 0.7) > 0.9
+    assert np.mean(ratios[~is_true] > 1) > 0.9
+
+
+@pytest.mark.parametrize(("highest", "tops"), [(0, (0, 30)), (36, (20, 30)), (59, (30, 30))])
+def test_crops_begin_at_most_16_rows_above_the_truth(highest, tops):
+    from tfrecords import augment
+
+    rows = np.indices((60, 8, 1))[0]
+    sample = {"image": rows, "target_mask": rows >= highest}
+    found = [int(augment.crop(sample, (30, 8), [seed, 0], near_truth=True)["image"][0, 0, 0]) for seed in range(150)]
+    assert (min(found), max(found)) == tops
