@@ -9,7 +9,7 @@ from trainers.settings import Settings
 
 def warnings_on_idle(settings: Settings, given: set[str], start: Identity, manifest: Manifest) -> list[str]:
     s, is_motion, architecture = settings, get_task(manifest.task).is_motion, start.architecture
-    first_steps = s.coarse_steps + s.blind_steps + s.guide_steps
+    first_steps = s.coarse_steps + s.blind_steps + s.guide_steps + s.heed_steps
     idle = {
         f"start architecture widths {' '.join(SWITCHES)}": s.init and "--init decides the network and its weights",
         "transfer": (not s.init or start.task == manifest.task) and "it needs an --init of the other motion task",

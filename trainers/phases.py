@@ -56,11 +56,12 @@ def phases(settings: Settings, whole_frames: bool = False, working_scale: bool =
     )
     later = partial(partial_models.holding_coarse, whole) if s.hold_coarse else whole
     blind_part = partial(partial_models.holding_coarse, partial_models.blind) if s.hold_coarse else partial_models.blind
-    rest = max(s.steps - s.coarse_steps - s.blind_steps - s.guide_steps - s.finish_steps, 0)
+    rest = max(s.steps - s.coarse_steps - s.blind_steps - s.guide_steps - s.heed_steps - s.finish_steps, 0)
     lengths = (
         Phase("coarse", 0, s.coarse_steps, rate, partial_models.coarse, (coarse,)),
         Phase("blind", 0, s.blind_steps, rate * s.fine_rate, blind_part, (blind,)),
         Phase("guide", 0, s.guide_steps, rate, _guide, (usual,)),
+        Phase("heed", 0, s.heed_steps, rate * s.fine_rate, _heed, (usual,)),
         Phase("whole", 0, rest, rate * s.fine_rate, later, (usual,)),
         Phase("finish", 0, s.finish_steps, rate * s.finish_rate, later, (finishing, usual, finishing, finishing)),
     )
@@ -74,9 +75,19 @@ def phases(settings: Settings, whole_frames: bool = False, working_scale: bool =
 
 def _guide(model: keras.Model) -> Part:
     """The large model up to its regressed depth, which costs a fraction of the whole."""
+    weights, outputs = _weights_of_large(model, large.GUIDE_LAYERS, "guide_steps"), with_inner_outputs(model).output
+    return Part(
+        large.on_stored_features(model, {name: outputs[name] for name in ("relative", "guide", "limits")}), weights
+    )
+
+
+def _heed(model: keras.Model) -> Part:
+    """All that the large model adds to the light one, whose own weights would lose some of their skill on LiDAR."""
+    weights = _weights_of_large(model, (*large.GUIDE_LAYERS, *large.HEED_LAYERS), "heed_steps")
+    return whole(model)._replace(weights=weights)
+
+
+def _weights_of_large(model: keras.Model, prefixes: tuple[str, ...], flag: str) -> list[keras.Variable]:
     if not large.encoder_of(model):
-        raise InputError("--guide_steps needs the large model; add --architecture=large")
-    outputs = with_inner_outputs(model).output
-    part = large.on_stored_features(model, {name: outputs[name] for name in ("relative", "guide", "limits")})
-    layers = [layer for layer in model.layers if layer.name.startswith(large.GUIDE_LAYERS)]
-    return Part(part, [weight for layer in layers for weight in layer.trainable_variables])
+        raise InputError(f"--{flag} needs the large model; add --architecture=large")
+    return [weight for layer in model.layers if layer.name.startswith(prefixes) for weight in layer.trainable_variables]

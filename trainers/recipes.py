@@ -15,7 +15,7 @@ from ssgp_tf.inference import locate
 from tfrecords import command
 from trainers.settings import RECIPES, SHIPPED_FLAGS, Settings, define_flags
 
-_PHASE_FLAGS = ("warm_up", "coarse_steps", "blind_steps", "guide_steps", "finish_steps")
+_PHASE_FLAGS = ("warm_up", "coarse_steps", "blind_steps", "guide_steps", "heed_steps", "finish_steps")
 _CPU_MINUTES = 50.0  # leaves time for starting, the last validation and the export
 _CPU_VALIDATIONS, _CPU_VALIDATION_FRAMES = 6, 20
 _STEPS_A_SAMPLE, _FEWEST_STEPS = 40, 200  # more steps on few samples only learn them by heart
@@ -23,6 +23,12 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
     "paper": {"steps": 3000, "crop": "192,512", "batch_size": 1, "decentre": 2.0},
     "light": {"steps": 8000, "crop": "244,500", "batch_size": 2},
     "large": {"steps": 3000, "batch_size": 1},
+}
+# For the light model on a recording. Depth gains most from many small steps; motion must see whole holes.
+_ADAPTING: dict[str, dict[str, Any]] = {
+    "depth": {"crop": "224,320", "learning_rate": 6e-4, "steps": 6000},
+    "optical_flow": {"crop": "244,500", "learning_rate": 3e-4, "steps": 4000},
+    "scene_flow": {"crop": "244,500", "learning_rate": 3e-4, "steps": 4000},
 }
 
 
@@ -47,9 +53,13 @@ def resolve(settings: Settings, values: flags.FlagValues, start: Identity, sampl
         settings = unless_given(settings, _read(settings.recipe) if settings.recipe != "paper" else {})
     elif settings.recipe != "auto":
         settings = unless_given(settings, _read(settings.recipe))
+    most_steps = max(_STEPS_A_SAMPLE * samples, _FEWEST_STEPS)
+    if (settings.dataset, settings.recipe, start.architecture) == ("recording", "muon", "light"):
+        plan = _ADAPTING[start.task]
+        settings = unless_given(settings, plan | {"steps": min(plan["steps"], most_steps)})
     if settings.budget == "cpu":
         plan = _ON_A_CPU[start.architecture] | {"time_limit": min(settings.time_limit or _CPU_MINUTES, _CPU_MINUTES)}
-        plan["steps"] = min(settings.steps, plan["steps"], max(_STEPS_A_SAMPLE * samples, _FEWEST_STEPS))
+        plan["steps"] = min(settings.steps, plan["steps"], most_steps)
         settings = unless_given(settings, plan | {"validate_frames": _CPU_VALIDATION_FRAMES})
         settings = unless_given(settings, {"validate_every": -(-settings.steps // _CPU_VALIDATIONS)})
     planned = [setting.value for setting in command.history(values, "steps") if setting.shipped_file]

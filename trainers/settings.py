@@ -140,6 +140,9 @@ class Settings:
     coarse_steps: int = _phases(0, "How many of --steps, at the start, train only the wired network's coarse levels.")
     blind_steps: int = _phases(0, "How many of the next steps train its whole sparse codec, still without the image.")
     guide_steps: int = _phases(0, "How many of --steps, at the start, train only the large model's guide.")
+    heed_steps: int = _phases(
+        0, "How many of --steps, after those, leave the light model inside the large one as it is."
+    )
     fine_rate: float = _phases(1.0, "The share of the learning rate that holds after the coarse or guide steps.")
     hold_coarse: bool = _phases(False, "Leave what the coarse steps trained as it is in the later steps.")
     finish_steps: int = _phases(0, "How many of --steps, at the end, mostly read --finish_records.")

@@ -11,6 +11,7 @@ Arrays = dict[str, np.ndarray]  # a model's inputs or outputs by name, each with
 
 class Backend(Protocol):
     identity: Identity
+    threads: int
 
     @property
     def device(self) -> str:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from ssgp_tf.inference.prior import Verdict
 
-_PIXELS_A_PASS = {"light": 5_000_000, "large": 4_000_000, "paper": 2_800_000}  # each then stays within about 4 GB
+_PIXELS_A_PASS = {"light": 5_000_000, "large": 2_200_000, "paper": 2_800_000}  # each then stays within about 4 GB
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ class Interpolator:
         if self.architecture != "large":
             return fill_with_prior(fill, fill, sparse, mask, prior)
         # The large model would shape the ratio like the scene that it sees, and so count the scene's shape twice.
-        light = _light_depth_preset(getattr(self._backend, "threads", None))
+        light = _light_depth_preset(self._backend.threads)
         result, verdict = fill_with_prior(fill, partial(light._fill, image), sparse, mask, prior)
         return result if verdict.objection else replace(result, sky=fill(sparse, mask).sky), verdict
 
@@ -154,5 +154,5 @@ class Interpolator:
 
 
 @cache
-def _light_depth_preset(threads: int | None) -> Interpolator:
+def _light_depth_preset(threads: int) -> Interpolator:
     return Interpolator.from_preset("depth", backend="onnx", threads=threads)

@@ -30,6 +30,7 @@ class OpenVinoBackend:
         rounds = is_long and plain.identity.task == "depth" and machine.has_bfloat16()
         self._plan = Plan(plain.threads + callers - 1, callers, rounds)  # as in ONNX Runtime, a caller brings a thread
         self._plain, self.identity, self._tries_cache = plain, plain.identity, is_long
+        self.threads = plain.threads
         self._patience = 2 if is_long else STREAM_FRAMES  # a command's first frame runs alone, and would idle a core
         self._stream: _Stream | None = None
         self._shape: tuple[int, ...] = ()

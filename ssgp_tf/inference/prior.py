@@ -61,7 +61,8 @@ def _objection(fill: Fill, fill_ratio: Fill, sparse: np.ndarray, mask: np.ndarra
             break
         hidden, scored, _ = hold_out(points, lines, turn)
         if scored.any() and (given := mask & ~hidden).any():
-            depth, flat = (_fitted(x, sparse, given)[0] for x in (prior, np.zeros_like(prior)))
+            depth, level = _fitted(prior, sparse, given)[0], np.full_like(prior, np.median(sparse[given]))
+            flat = straightened(level, sparse[..., 0], given)[..., None]
             maps = (fill(sparse, given).dense, _times_ratio(fill_ratio, sparse, given, depth).dense, depth, flat)
             guesses = [x[scored][:, 0] for x in maps]
             errors.append(np.abs(np.log(np.maximum(guesses, 1e-9) / sparse[scored][:, 0])))

@@ -27,9 +27,10 @@ class TensorFlowBackend:
         self.function, self.identity = function, stated
         self._owner = owner  # keeps the variables alive
         self.source: tuple[Path, int | None] | None = None  # the arguments of `from_path`, if it came from a file
-        gpus, threads = tf.config.get_visible_devices("GPU"), tf.config.threading.get_intra_op_parallelism_threads()
+        self.threads = tf.config.threading.get_intra_op_parallelism_threads() or usable_cores()
+        gpus = tf.config.get_visible_devices("GPU")
         gpu = gpus and tf.config.experimental.get_device_details(gpus[0]).get("device_name", "the GPU")
-        self.device = f"TensorFlow on {gpu or f'the CPU, {threads or usable_cores()} thread(s)'}"
+        self.device = f"TensorFlow on {gpu or f'the CPU, {self.threads} thread(s)'}"
 
     def run(self, inputs: Arrays) -> Arrays:
         _refuse_fork()

@@ -19,6 +19,7 @@ from ssgp_tf.tasks import get_task
 ENCODER = "encoder"
 GUIDE_STRIDE = 8
 GUIDE_LAYERS = ("picture_", "regress_")  # how the names of the layers begin that make the guide
+HEED_LAYERS = ("heed", "sky", "head_doubt", "head_confidence")  # and of those that must learn what the guide changes
 _DILATIONS = (1, 2, 1)
 _FEATURE_DEVIATION = 4.0
 _DROPOUT = 0.15
@@ -30,11 +31,9 @@ _WIDER_LIMITS = (1.0, 0.3, 1.5)
 def build_large_model(widths: Sequence[int] = LIGHT_WIDTHS, tokens: int = 1024) -> keras.Model:
     """Return an untrained model with the outputs `dense`, `confidence` and `sky`. Its encoder's weights are zero."""
     inputs = model_inputs(get_task("depth"))
-    encoded = light.encode(inputs, False, widths)
-    levels = light.review(encoded)
-    scene = _read_picture(
-        picture.ImageEncoder(tokens, name=ENCODER)(inputs["image"]), encoded, 4 * widths[0], 2 * widths[0]
-    )
+    tokens_of_image = picture.AddMirrored()(picture.ImageEncoder(tokens, name=ENCODER)(inputs["image"]))
+    encoded = light.encode({name: picture.AddMirrored()(x) for name, x in inputs.items()}, False, widths)
+    levels, scene = light.review(encoded), _read_picture(tokens_of_image, encoded, 4 * widths[0], 2 * widths[0])
     guide, doubts = _regress(scene, encoded)
 
     def steer(level: light.Level, planes: KerasTensor) -> tuple[KerasTensor, KerasTensor]:
@@ -50,12 +49,14 @@ def build_large_model(widths: Sequence[int] = LIGHT_WIDTHS, tokens: int = 1024) 
 
     dense, features = light.decode(encoded, levels, steer)
     limits = keras.layers.Rescaling(list(_WIDER_LIMITS), dtype="float32", name="wider_limits")(encoded.limits)
-    dense = Stamp("depth", "large", scaling="shrink")(Delinearize(name="delinearize")([dense, limits]))
+    dense = Delinearize(name="delinearize")([dense, limits])
     sky = fuse(light.from_coarser(scene, levels[0], "sky"), "sky", cues=features)
     sky = keras.layers.Activation("sigmoid", dtype="float32", name="sky")(
         pixel_logits(sky, encoded.image, "sky_pixels")
     )
-    outputs = {"dense": dense, "confidence": light.confidence(features, encoded.image), "sky": sky}
+    maps = {"dense": dense, "confidence": light.confidence(features, encoded.image), "sky": sky}
+    outputs = {name: picture.AverageMirrored()(x) for name, x in maps.items()}
+    outputs["dense"] = Stamp("depth", "large", scaling="shrink")(outputs["dense"])
     return keras.Model(inputs, outputs, name="ssgp_large_depth")
 
 

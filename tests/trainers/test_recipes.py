@@ -34,7 +34,9 @@ def plan(depth_records, tmp_path):
         ("--flagfile=kitti_depth.flags --recipe=paper", "adam", 1e-4),
         ("--flagfile=kitti_depth.flags --start=random", "adam", 1e-4),
         ("--flagfile=kitti_depth.flags --init=preset", "muon", 3e-4),
-        ("--flagfile=adapt.flags", "muon", 3e-4),
+        ("--flagfile=adapt.flags", "muon", 6e-4),
+        ("--flagfile=adapt.flags --learning_rate=0.5", "muon", 0.5),
+        ("--flagfile=adapt.flags --init=preset:paper", "whitened", 1.5e-3),
     ],
 )
 def test_the_recipe_suits_the_start(plan, flags, optimizer, rate):
@@ -49,6 +51,21 @@ def test_a_short_run_reaches_its_full_rate_and_all_its_phases(plan, name, depth_
     assert [phase.name for phase in phases(short)] == [phase.name for phase in phases(whole)]
     for phase in phases(short):
         assert max(phase.learning_rate(short, step) for step in range(phase.first, phase.end)) > 0.6 * phase.peak_rate
+
+
+@pytest.mark.slow
+def test_heed_steps_train_all_that_the_large_model_adds_and_of_the_light_one_only_the_confidence(plan):
+    from ssgp_tf.models.large import build_large_model
+    from ssgp_tf.models.light import build_light_model
+
+    (phase,) = phases(plan("--flagfile=large_depth.flags", "--guide_steps=0", "--heed_steps=5", "--steps=5").settings)
+    large = build_large_model((4, 4, 4))
+    trained = {weight.path.split("/")[0] for weight in phase.part(large).weights}
+    in_large, in_light = (
+        {layer.name for layer in model.layers if layer.trainable_weights}
+        for model in (large, build_light_model("depth", (4, 4, 4)))
+    )
+    assert trained == (in_large - in_light) | {"head_doubt", "head_confidence"}
 
 
 def test_the_cpu_budget_bounds_the_time_and_keeps_the_users_flags(plan):

@@ -54,3 +54,16 @@ def test_conjugate_gradients_reach_numpys_solution(cells, amplitude):
     noise, target = np.full((len(places), 1), regression._LEAST_NOISE), rng.normal(0, 0.1, (len(places), 1))
     found = regression._solve(*(x[None].astype("f") for x in (covariance, noise, target)), exactly=False).numpy()[0]
     assert np.abs(covariance @ (found - np.linalg.solve(covariance + np.diag(noise[:, 0]), target))).max() < 3e-3
+
+
+def test_a_map_is_averaged_with_its_mirror_images_but_not_in_training():
+    from ssgp_tf.layers.picture import AddMirrored, AverageMirrored
+
+    rows = np.float32([[1, 2, 4], [0, 0, 6]]).reshape(2, 1, 3, 1)
+
+    def running_sums(training):
+        sums = np.cumsum(AddMirrored()(rows, training=training), axis=2)
+        return AverageMirrored()(sums, training=training).numpy()[:, 0, :, 0].tolist()
+
+    assert running_sums(True) == [[1, 3, 7], [0, 0, 6]]
+    assert running_sums(False) == [[4, 4.5, 5.5], [3, 3, 6]]
