@@ -24,7 +24,7 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
     "light": {"steps": 8000, "crop": "244,500", "batch_size": 2},
     "large": {"steps": 3000, "batch_size": 1},
 }
-# For the light model on a recording. Depth gains most from many small steps; motion must see whole holes.
+# For the light model on a recording. Depth gains most from many small steps.
 _ADAPTING: dict[str, dict[str, Any]] = {
     "depth": {"crop": "224,320", "learning_rate": 6e-4, "steps": 6000},
     "optical_flow": {"crop": "244,500", "learning_rate": 3e-4, "steps": 4000},

@@ -139,7 +139,7 @@ def _conjugate_gradients(matrix: tf.Tensor, scale: tf.Tensor, target: tf.Tensor,
     first_size = dot(target, scale * target)
 
     def is_unsolved(size: tf.Tensor, *_: tf.Tensor) -> tf.Tensor:
-        return tf.reduce_max(size - tolerance**2 * first_size) > _TINY
+        return tf.reduce_any(size > tolerance**2 * first_size + _TINY)
 
     def improve(size: tf.Tensor, solution: tf.Tensor, residual: tf.Tensor, direction: tf.Tensor) -> list[tf.Tensor]:
         image = tf.matmul(matrix, direction)
