@@ -1,13 +1,20 @@
 """The filters on a recording's merged points, and the crops that are taken of its labels."""
 
+import cv2
 import numpy as np
 import pytest
 
 from ssgp_tf import Camera
 from ssgp_tf.matching.warping import grey
+from ssgp_tf.recordings.kitti import Clip
+from ssgp_tf.recordings.opening import open_recording
+from ssgp_tf.recordings.options import Inputs
+from ssgp_tf.tasks import get_task
 from tests import street as scene
 from tfrecords.labels import photometric
 from tfrecords.labels.occlusion import hidden_points
+from tfrecords.labels.spool import Spooled
+from tfrecords.labels.survey import spool_file, survey
 
 
 @pytest.mark.parametrize(("near", "far", "fringe"), [(4, 10, 3), (40, 100, 0)], ids=["near edge", "distant edge"])
@@ -39,3 +46,22 @@ def test_crops_begin_at_most_16_rows_above_the_truth(highest, tops):
     sample = {"image": rows, "target_mask": rows >= highest}
     found = [int(augment.crop(sample, (30, 8), [seed, 0], near_truth=True)["image"][0, 0, 0]) for seed in range(150)]
     assert (min(found), max(found)) == tops
+
+
+def test_a_samples_input_lacks_the_points_that_remove_hidden_drops(tmp_path):
+    cv2.imwrite(str(tmp_path / "0.png"), scene.picture(0))
+    # A scanner 1 m to the right of the camera sees the wall behind a board that covers it in the image.
+    rays = np.array([(x, y, 200) for x in range(-40, 40, 2) for y in range(-20, 20, 2)]) / 200
+    board = (rays * 5)[rays[:, 0] < 0]
+    np.savetxt(tmp_path / "0.xyz", np.vstack([board, (rays + np.array([0.005, 0, 0])) * 20]) - (1, 0, 0))
+    np.savetxt(tmp_path / "pose.txt", [[1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]])
+    flags = {"intrinsics": scene.INTRINSICS, "extrinsics": tmp_path / "pose.txt"}
+    counts = []
+    for removes in (False, True):
+        inputs = Inputs(image=tmp_path / "0.png", sparse=tmp_path / "0.xyz", remove_hidden=removes, **flags)
+        clip = Clip("", inputs, open_recording(inputs, get_task("depth")))
+        list(survey([clip], tmp_path / str(removes), needs_poses=False, keep_frames=True))
+        frame = Spooled.load(spool_file(tmp_path / str(removes), 0))
+        assert len(frame.scan.xyz) == np.count_nonzero(frame.depth)
+        counts.append(len(frame.scan.xyz))
+    assert counts[0] == 1200 > counts[1] + 300

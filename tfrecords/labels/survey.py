@@ -16,7 +16,7 @@ from ssgp_tf.recordings.kitti import Clip
 from ssgp_tf.recordings.moments import Moment
 from ssgp_tf.recordings.tracking import Tracker
 from ssgp_tf.sensors import poses
-from ssgp_tf.sensors.projection import unproject
+from ssgp_tf.sensors.projection import in_view, unproject
 from ssgp_tf.sensors.scan import Scan
 from ssgp_tf.tasks import get_task
 from tfrecords.labels.spool import Spooled
@@ -109,6 +109,8 @@ def _read(moment: Moment, clip: Clip) -> tuple[Frame, Spooled]:
     if scan:
         xyz = poses.moved(scan.xyz, scan.to_camera)
         near = np.abs(xyz[:, :2]).max(1) < _WIDEST_RAY * xyz[:, 2]
+        inside, x, y = in_view(xyz, scan.camera, depth.shape)
+        near[inside] &= depth[y, x] > 0  # a sample's input is made from the scan, so --remove_hidden must reach it
         scan = replace(scan, xyz=scan.xyz[near], times=None if scan.times is None else scan.times[near])
     if "right_image" not in moment.files:
         return frame, Spooled(frame.image, depth, scan)
