@@ -2,6 +2,7 @@
 
 Time and memory, all by default: speed command large matcher training scale steady pipeline lists
 On the real frames in SSGP_DATA: drive accuracy confidence robustness prior picture frames cleaning history check adapt
+The parts of adapt: adapt_stereo adapt_one_camera adapt_flow adapt_scene_flow adapt_paper adapt_depth_camera
 """
 
 import multiprocessing
@@ -13,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import accuracy, cases, commands, picture, priors, recordings
+from benchmarks import accuracy, adaptation, cases, commands, picture, priors, recordings
 from ssgp_tf import console
 from ssgp_tf.machine import has_bfloat16
 
@@ -106,8 +107,8 @@ def main() -> None:
         picture.picture,
         accuracy.frames,
     )
-    on_recordings = (drive, recordings.cleaning, recordings.history, recordings.check, recordings.adapt)
-    groups = {group.__name__: group for group in (*timings, *on_real_frames, *on_recordings)}
+    on_recordings = (drive, recordings.cleaning, recordings.history, recordings.check, adaptation.adapt)
+    groups = {group.__name__: group for group in (*timings, *on_real_frames, *on_recordings)} | adaptation.ADAPTATIONS
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for group in [groups[name] for name in sys.argv[1:]] or timings:

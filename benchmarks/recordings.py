@@ -1,17 +1,12 @@
-"""The figures on recordings: --clean, --history, `ssgp check` and adapting to a rig."""
+"""The figures on recordings: --clean, --history and `ssgp check`."""
 
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable
-from functools import partial
-from pathlib import Path
 
 import cv2
 import numpy as np
 
 from benchmarks import drive, samples
-from benchmarks.accuracy import data_folder, fill, print_heading, print_row, score, spelled
+from benchmarks.accuracy import data_folder, print_heading, print_row, spelled
 from ssgp_tf import Camera, History, Interpolator, baselines
 from ssgp_tf.inference.cleaning import trusted_pixels
 from ssgp_tf.inference.history import EarlierPoints
@@ -25,12 +20,6 @@ from ssgp_tf.tasks import get_task
 
 _DEPTH = get_task("depth")
 _WRONG_SHARE, _JUMP_METRES = 0.1, 0.1
-_ADAPTATIONS = {
-    "stereo, depth": ("depth", [], ["KITTI, LiDAR", "drive, 64 lines"]),
-    "one camera, depth": ("depth", ["--one_camera"], ["KITTI, LiDAR", "drive, 64 lines"]),
-    "stereo, optical flow": ("optical_flow", [], ["KITTI, CPM"]),
-    "stereo, scene flow": ("scene_flow", [], ["KITTI, CPM and SGBM"]),
-}
 
 
 def cleaning() -> None:
@@ -101,33 +90,3 @@ def check() -> None:
             scores.add(method(frame.image, values, mask), *truth)
         both = (hidden_errors.result(), scores.result())
         print_row(name, *(spelled([figures["rmse"], figures["mae"]]) for figures in both))
-
-
-def adapt() -> None:
-    """Trains on drives 0005 and 0009 with the manual's commands, which takes about two hours."""
-    data = data_folder()
-    print_heading("recording", "scored on", "preset", "adapted")
-    for title, (task, flags, rows) in _ADAPTATIONS.items():
-        with tempfile.TemporaryDirectory() as name:
-            day, records, run = (Path(name, part) for part in ("day", "records", "run"))
-            day.mkdir()
-            for path in (data / drive.DAY).absolute().iterdir():
-                if "drive_0001" not in path.name:
-                    (day / path.name).symlink_to(path)
-            _run(
-                "tfrecords.build",
-                "--dataset=recording",
-                f"--task={task}",
-                f"--root={day}",
-                f"--output={records}",
-                *flags,
-            )
-            _run("trainers.finetune", "--flagfile=adapt.flags", f"--records={records}", f"--run_dir={run}")
-            models = Interpolator.from_preset(task), Interpolator.from_file(run)
-            for row in rows:
-                cases = list(samples.ROWS[task][row](data))
-                print_row(title, row, *(spelled(score(get_task(task), cases, partial(fill, x))) for x in models))
-
-
-def _run(module: str, *flags: str) -> None:
-    subprocess.run([sys.executable, "-m", module, *flags], check=True, stdout=sys.stderr)

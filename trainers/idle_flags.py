@@ -9,7 +9,6 @@ from trainers.settings import Settings
 
 def warnings_on_idle(settings: Settings, given: set[str], start: Identity, manifest: Manifest) -> list[str]:
     s, is_motion, architecture = settings, get_task(manifest.task).is_motion, start.architecture
-    first_steps = s.coarse_steps + s.blind_steps + s.guide_steps + s.heed_steps
     idle = {
         f"start architecture widths {' '.join(SWITCHES)}": s.init and "--init decides the network and its weights",
         "transfer": (not s.init or start.task == manifest.task) and "it needs an --init of the other motion task",
@@ -30,6 +29,6 @@ def warnings_on_idle(settings: Settings, given: set[str], start: Identity, manif
         for name in names.split()
         if cause and name in changed
     ]
-    if first_steps + s.finish_steps > s.steps:
-        found.append(f"the phases ask for {first_steps + s.finish_steps} steps, and are cut off at --steps={s.steps}")
+    if s.special_steps > s.steps:
+        found.append(f"the phases ask for {s.special_steps} steps, and are cut off at --steps={s.steps}")
     return found

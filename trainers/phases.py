@@ -56,7 +56,7 @@ def phases(settings: Settings, whole_frames: bool = False, working_scale: bool =
     )
     later = partial(partial_models.holding_coarse, whole) if s.hold_coarse else whole
     blind_part = partial(partial_models.holding_coarse, partial_models.blind) if s.hold_coarse else partial_models.blind
-    rest = max(s.steps - s.coarse_steps - s.blind_steps - s.guide_steps - s.heed_steps - s.finish_steps, 0)
+    rest = max(s.steps - s.special_steps, 0)
     lengths = (
         Phase("coarse", 0, s.coarse_steps, rate, partial_models.coarse, (coarse,)),
         Phase("blind", 0, s.blind_steps, rate * s.fine_rate, blind_part, (blind,)),

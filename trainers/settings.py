@@ -199,6 +199,11 @@ class Settings:
         return PAPER_WIDTHS if self.architecture == "paper" else LIGHT_WIDTHS
 
     @property
+    def special_steps(self) -> int:
+        """The steps of all phases but the usual one, which takes the rest."""
+        return self.coarse_steps + self.blind_steps + self.guide_steps + self.heed_steps + self.finish_steps
+
+    @property
     def last_step(self) -> int:
         return min(self.stop_at or self.steps, self.steps)
 

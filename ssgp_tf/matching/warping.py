@@ -10,8 +10,12 @@ Matches = tuple[np.ndarray, np.ndarray]  # float32 values [H,W,C], and a bool ma
 
 def follow(field: np.ndarray, flow: np.ndarray, interpolation: int) -> np.ndarray:
     """Read `field` where `flow` points; NaN outside the frame."""
-    target = _pixels(flow.shape[:2]) + flow
-    return cv2.remap(np.ascontiguousarray(field), target, None, interpolation, borderValue=(np.nan,) * 4)  # type: ignore[call-overload, unused-ignore]
+    return read_at(field, _pixels(flow.shape[:2]) + flow, interpolation)
+
+
+def read_at(field: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
+    """The same for float32 `places`, which hold x and y."""
+    return cv2.remap(np.ascontiguousarray(field), places, None, interpolation, borderValue=(np.nan,) * 4)  # type: ignore[call-overload, unused-ignore]
 
 
 def warp(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:

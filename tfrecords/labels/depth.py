@@ -38,6 +38,13 @@ class Labels(NamedTuple):
     left_out: Counter[str]
 
 
+class Guess(NamedTuple):
+    """The depth preset's map of the labelled frame."""
+
+    dense: np.ndarray
+    error: np.ndarray
+
+
 class _Cloud(NamedTuple):
     """The merged points that are in view, with their pixels."""
 
@@ -53,6 +60,11 @@ def preset(task: str) -> Interpolator:
     return Interpolator.from_preset(task, threads=max(cv2.getNumThreads(), 1))
 
 
+def first_guess(image: np.ndarray, sparse: np.ndarray) -> Guess:
+    result = preset("depth").predict(image, sparse)
+    return Guess(result.dense[..., 0], expected_error(result, sparse[sparse > 0]))
+
+
 def depth_sample(window: Window, from_right: bool) -> Sample:
     """With `from_right`, the sample is that of the stereo pair's right camera."""
     own = window.spooled()
@@ -64,22 +76,14 @@ def depth_sample(window: Window, from_right: bool) -> Sample:
         image, view = own.right, _right_view(own.stereo)
     # The input is deskewed too: one frame does not show its skew, which would only teach a model to doubt all points.
     sparse = project_points(window.points(window.middle), *view, own.depth.shape).values[..., 0]
-    labels = label(window, image, sparse, *view)
+    labels = label(window, first_guess(image, sparse), *view)
     truth = rounded(labels.depth, _STEPS_A_METRE)[..., None]
     return Sample(image, (sparse[..., None], sparse > 0), (truth, truth[..., 0] > 0), left_out=dict(labels.left_out))
 
 
-def label(
-    window: Window,
-    image: np.ndarray,
-    sparse: np.ndarray,
-    camera: Camera,
-    beside: np.ndarray,
-    motion: Motion | None = None,
-) -> Labels:
-    """`beside` maps the window's middle camera into the one that is labelled, whose image and scan are given."""
-    own, result = window.spooled(), preset("depth").predict(image, sparse)
-    dense, error = result.dense[..., 0], expected_error(result, sparse[sparse > 0])
+def label(window: Window, guess: Guess, camera: Camera, beside: np.ndarray, motion: Motion | None = None) -> Labels:
+    """`beside` maps the window's middle camera into the one that is labelled."""
+    own, (dense, error) = window.spooled(), guess
     surface = Surface(dense, error, camera)
     scans = [poses.moved(window.points(index), beside) for index in range(len(window.frames))]
     scans = [scan if index == window.middle else surface.settled(scan) for index, scan in enumerate(scans)]

@@ -20,9 +20,9 @@ def motion_sample(window: Window, with_disparities: bool, matcher: str, plain: b
     own, later = window.spooled(), window.spooled(window.middle + 1)
     assert own.scan
     camera, matches = own.scan.camera, matching.match_frames(own.image, later.image, matcher=matcher)
-    dense = depth.preset("depth")(own.image, own.depth)[..., 0]
-    motion = motion_to(window, window.middle + 1, dense, matches)
-    labels = depth.label(window, own.image, own.depth, camera, np.eye(4), motion)
+    guess = depth.first_guess(own.image, own.depth)
+    motion = motion_to(window, window.middle + 1, guess.dense, matches)
+    labels = depth.label(window, guess, camera, np.eye(4), motion)
     labels.left_out[depth.MOVING] += int(np.count_nonzero(labels.depth[motion.moving]))
     xyz, (rows, columns) = unproject(np.where(motion.moving, 0, labels.depth), camera)
     ends = poses.moved(xyz, motion.pose)
@@ -32,7 +32,7 @@ def motion_sample(window: Window, with_disparities: bool, matcher: str, plain: b
         assert own.stereo
         values += [own.stereo.scale / points[:, 2:] - own.stereo.offset for points in (xyz, ends)]
         sparse = _with_disparities(sparse, window, matcher, plain)
-    truth = np.full((*dense.shape, sum(x.shape[1] for x in values)), np.nan, np.float32)
+    truth = np.full((*guess.dense.shape, sum(x.shape[1] for x in values)), np.nan, np.float32)
     truth[rows, columns] = rounded(np.hstack(values), _STEPS_A_PIXEL)
     valid = np.asarray(np.isfinite(truth).all(-1) & (truth[..., 2:] > 0).all(-1))
     return Sample(own.image, sparse, (np.where(valid[..., None], truth, 0), valid), left_out=dict(labels.left_out))

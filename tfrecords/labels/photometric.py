@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ssgp_tf.matching.warping import grey
+from ssgp_tf.matching.warping import grey, read_at
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.odometry import pose_from_matches
@@ -43,7 +43,7 @@ def neighbouring_views(window: Window, dense: np.ndarray, reliable: np.ndarray) 
 def _refined(view: View, seen: np.ndarray, xyz: np.ndarray, corners: np.ndarray, camera: Camera) -> View:
     """The view is first warped onto the labelled frame, so that only the pose's error is left to track."""
     places = camera.project(poses.moved(xyz.reshape(-1, 3), view.pose)).reshape(*seen.shape, 2).astype(np.float32)
-    warped = _sampled(view.grey.astype(np.float32), places)
+    warped = _sampled(view.grey, places)
     tracked, found, _ = cv2.calcOpticalFlowPyrLK(
         seen, np.nan_to_num(warped).astype(np.uint8), corners, corners.copy(), winSize=(13, 13), maxLevel=1
     )
@@ -87,13 +87,12 @@ def _costs(seen: np.ndarray, views: list[View], camera: Camera, pixels: np.ndarr
     for view in views:
         moved = poses.moved(xyz, view.pose)
         centres, growth = camera.project(moved).astype(np.float32), (depths / moved[:, 2]).astype(np.float32)
-        apart = patches - _sampled(view.grey.astype(np.float32), centres[:, None] + growth[:, None, None] * _PATCH)
+        apart = patches - _sampled(view.grey, centres[:, None] + growth[:, None, None] * _PATCH)
         cost = np.minimum(np.abs(apart - _EXPOSURE_SHARE * apart.mean(1, keepdims=True)), _MOST_DIFFERENCE).mean(1)
         total, count = total + np.nan_to_num(cost), count + np.isfinite(cost)
     return total / np.where(count > 0, count, np.nan)
 
 
 def _sampled(image: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """NaN outside the image."""
-    x, y = (np.clip(np.nan_to_num(places[..., axis], nan=-9), -9, 32000) for axis in (0, 1))
-    return cv2.remap(image, x, y, cv2.INTER_LINEAR, borderValue=(np.nan,) * 4)
+    """Points behind a camera have no place, and count as outside the image."""
+    return read_at(image.astype(np.float32, copy=False), np.clip(np.nan_to_num(places, nan=-9), -9, 32000))
