@@ -3,15 +3,18 @@
 import cv2
 import numpy as np
 import pytest
+from scipy.ndimage import map_coordinates
 
 from ssgp_tf import Camera
 from ssgp_tf.matching.warping import grey
+from ssgp_tf.recordings.frames import Stereo
 from ssgp_tf.recordings.kitti import Clip
 from ssgp_tf.recordings.opening import open_recording
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.tasks import get_task
 from tests import street as scene
-from tfrecords.labels import photometric
+from tests.support import texture
+from tfrecords.labels import movers, photometric
 from tfrecords.labels.occlusion import hidden_points
 from tfrecords.labels.spool import Spooled
 from tfrecords.labels.survey import spool_file, survey
@@ -65,3 +68,20 @@ def test_a_samples_input_lacks_the_points_that_remove_hidden_drops(tmp_path):
         assert len(frame.scan.xyz) == np.count_nonzero(frame.depth)
         counts.append(len(frame.scan.xyz))
     assert counts[0] == 1200 > counts[1] + 300
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pasted_thing_is_found_where_its_labels_point(seed):
+    """The background is a wall at 10 m that stands still, with a disparity of 12 px."""
+    wall, rig = texture(160, 420), Stereo(Camera(200, 200, 200, 80), 0.5, -2)
+    before = movers.Frames([wall[:, :400]] * 2 + [wall[:, 12:412]] * 2, np.tile([0.0, 0, 12, 12], (160, 400, 1)))
+    images, truth = movers.with_movers(np.random.default_rng(seed), before, np.full((160, 400), 10.0), rig)
+    is_pasted = truth[..., 0] != 0
+    changed = np.abs(images[0].astype(int) - before.images[0]).max(-1) > 0
+    assert (changed & is_pasted).sum() > 0.8 * (changed | is_pasted).sum() > 50
+    y, x = np.nonzero(cv2.erode(is_pasted.view(np.uint8), np.ones((3, 3), np.uint8)))
+    u, v, first, later = truth[y, x].T
+    assert first == pytest.approx(12)
+    for image, (across, down) in zip(images[1:], [(u, v), (-first, 0), (u - later, v)], strict=True):
+        seen = np.column_stack([map_coordinates(c, [y + down, x + across], float, 1) for c in image.transpose(2, 0, 1)])
+        assert np.median(np.abs(seen - images[0][y, x])) < 4

@@ -145,9 +145,8 @@ class _Planner:
             reads |= {"_right": partial(depth.depth_sample, window, from_right=True)} if station.has_right else {}
         elif place + 1 < len(stretch) and (station.has_right or source.task != "scene_flow"):
             read = partial(motion.motion_sample, window, source.task == "scene_flow", source.matcher)
-            reads = {"": partial(read, plain=False)} | (
-                {"_plain": partial(read, plain=True)} if split == "train" else {}
-            )
+            reads[""] = partial(read, seed=None)
+            reads |= {"_pasted": partial(read, seed=(source.seed, stretch[place][0]))} if split == "train" else {}
         yield from (self._entry(f"{station.name}{variant}", split, read) for variant, read in reads.items())
 
     def _with_holes(self, stretch: list[_Indexed], place: int, split: str) -> Iterator[Entry]:
