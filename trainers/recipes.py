@@ -24,11 +24,11 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
     "light": {"steps": 8000, "crop": "244,500", "batch_size": 2},
     "large": {"steps": 3000, "batch_size": 1},
 }
-# For the light model on a recording. Depth gains most from many small steps.
+# For the light model on a recording. Depth gains most from many small steps; flow needs wide crops to keep its reach.
 _ADAPTING: dict[str, dict[str, Any]] = {
     "depth": {"crop": "224,320", "learning_rate": 6e-4, "steps": 6000},
-    "optical_flow": {"crop": "244,500", "learning_rate": 3e-4, "steps": 4000},
-    "scene_flow": {"crop": "244,500", "learning_rate": 3e-4, "steps": 4000},
+    "optical_flow": {"crop": "248,1000", "batch_size": 1, "strays": True, "learning_rate": 4e-4, "steps": 3000},
+    "scene_flow": {"learning_rate": 4e-4, "steps": 3000},
 }
 
 

@@ -14,12 +14,13 @@ pytestmark = pytest.mark.slow
 STEREO = {"baseline": scene.BASELINE}
 
 
-def samples(records, street):
-    """The frame's index and the sample, for those of the left camera."""
+def samples(records, street, variant=""):
+    """The frame's index and the sample; without a `variant`, for the plain ones of the left camera."""
+    names = [name + variant for name in street.names]
     for split in ("train", "val"):
         for name, sample in records.frames(split):
-            if name in street.names:
-                yield street.names.index(name), sample
+            if name in names:
+                yield names.index(name), sample
 
 
 @pytest.mark.parametrize("stereo", [False, True], ids=["one camera, by odometry", "stereo, with poses"])
@@ -46,17 +47,19 @@ def test_scene_flow_labels_are_the_motion_of_what_stands_still(street, tmp_path)
     with pytest.raises(InputError, match="right camera"):
         build("recording", tmp_path / "one", task="scene_flow", **street.flags)
     flags = street.flags | STEREO | {"right_image": street.folder / "right", "matcher": "fast"}
-    errors = []
-    for index, sample in samples(build("recording", tmp_path / "two", task="scene_flow", **flags), street):
-        y, x = np.nonzero(sample["target_mask"].all(-1))
-        z = street.depths[index][y, x]
-        step = np.linalg.inv(scene.pose(index + 1)) @ scene.pose(index)
-        u, v, later, _ = step @ [(x - 159.5) / 200 * z, (y - 50) / 200 * z, z, np.ones_like(z)]
-        truth = np.column_stack([200 * u / later + 159.5 - x, 200 * v / later + 50 - y, 100 / z, 100 / later])
-        errors.append(np.abs(sample["target"][y, x] - truth).max(1))
-        assert len(z) > 5000
-        assert street.movers[index][y, x].sum() < 0.3 * street.movers[index].sum()
-    assert np.quantile(np.concatenate(errors), 0.9) < 0.5
+    records = build("recording", tmp_path / "two", task="scene_flow", **flags)
+    for variant, apart in (("", 1), ("_faster", 2)):
+        errors = []
+        for index, sample in samples(records, street, variant):
+            y, x = np.nonzero(sample["target_mask"].all(-1))
+            z = street.depths[index][y, x]
+            step = np.linalg.inv(scene.pose(index + apart)) @ scene.pose(index)
+            u, v, later, _ = step @ [(x - 159.5) / 200 * z, (y - 50) / 200 * z, z, np.ones_like(z)]
+            truth = np.column_stack([200 * u / later + 159.5 - x, 200 * v / later + 50 - y, 100 / z, 100 / later])
+            errors.append(np.abs(sample["target"][y, x] - truth).max(1))
+            assert len(z) > 5000
+            assert street.movers[index][y, x].sum() < 0.3 * street.movers[index].sum()
+        assert np.quantile(np.concatenate(errors), 0.9) < 0.5 * apart
 
 
 def test_a_rig_that_stands_still_is_left_out_and_a_build_goes_on(street, tmp_path, monkeypatch, capsys):

@@ -143,11 +143,20 @@ class _Planner:
         elif not self._is_motion:
             reads[""] = partial(depth.depth_sample, window, from_right=False)
             reads |= {"_right": partial(depth.depth_sample, window, from_right=True)} if station.has_right else {}
-        elif place + 1 < len(stretch) and (station.has_right or source.task != "scene_flow"):
-            read = partial(motion.motion_sample, window, source.task == "scene_flow", source.matcher)
-            reads[""] = partial(read, seed=None)
-            reads |= {"_pasted": partial(read, seed=(source.seed, stretch[place][0]))} if split == "train" else {}
+        else:
+            reads = {
+                name: partial(motion.motion_sample, window, source.task == "scene_flow", source.matcher, variant)
+                for name, variant in self._motion_variants(stretch, place, split).items()
+            }
         yield from (self._entry(f"{station.name}{variant}", split, read) for variant, read in reads.items())
+
+    def _motion_variants(self, stretch: list[_Indexed], place: int, split: str) -> dict[str, motion.Variant]:
+        variants = {"": motion.Variant()}
+        if split == "train":
+            variants["_pasted"] = motion.Variant(is_plain=True, seed_of_movers=(self._source.seed, stretch[place][0]))
+            variants["_faster"] = motion.Variant(is_plain=True, frames_apart=2)
+        ahead = [station.has_right or self._source.task != "scene_flow" for _, station in stretch[place : place + 3]]
+        return {name: x for name, x in variants.items() if x.frames_apart < len(ahead) and all(ahead)}
 
     def _with_holes(self, stretch: list[_Indexed], place: int, split: str) -> Iterator[Entry]:
         index, station = stretch[place]

@@ -1,5 +1,7 @@
 """Labels of optical flow and scene flow: the depth labels of what stands still, moved by the camera's own motion."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ssgp_tf import matching
@@ -16,16 +18,21 @@ from tfrecords.sample import Field, Sample, rounded
 _STEPS_A_PIXEL = 64
 
 
-def motion_sample(window: Window, with_disparities: bool, matcher: str, seed: tuple[int, ...] | None) -> Sample:
-    """The input is the built-in `matcher`'s.
+class Variant(NamedTuple):
+    """Which of a frame's samples is made."""
 
-    With a `seed`, moving things are pasted in, and the input is that of bare PatchMatch and SGBM, as from other tools.
-    """
-    own, later = window.spooled(), window.spooled(window.middle + 1)
+    is_plain: bool = False  # the input is that of bare PatchMatch and SGBM, as from other tools
+    frames_apart: int = 1  # with more, the rig seems faster, and the matcher fails more often
+    seed_of_movers: tuple[int, ...] | None = None  # for things that are pasted in; only plain input shows them
+
+
+def motion_sample(window: Window, with_disparities: bool, matcher: str, variant: Variant) -> Sample:
+    other = window.middle + variant.frames_apart
+    own, later = window.spooled(), window.spooled(other)
     assert own.scan
     camera, matches = own.scan.camera, matching.match_frames(own.image, later.image, matcher=matcher)
     guess = depth.first_guess(own.image, own.depth)
-    motion = motion_to(window, window.middle + 1, guess.dense, matches)
+    motion = motion_to(window, other, guess.dense, matches)
     labels = depth.label(window, guess, camera, np.eye(4), motion)
     labels.left_out[depth.MOVING] += int(np.count_nonzero(labels.depth[motion.moving]))
     xyz, (rows, columns) = unproject(np.where(motion.moving, 0, labels.depth), camera)
@@ -36,8 +43,9 @@ def motion_sample(window: Window, with_disparities: bool, matcher: str, seed: tu
         images += [frame.right for frame in (own, later) if frame.right is not None]
     truth = np.full((*guess.dense.shape, sum(x.shape[1] for x in values)), np.nan, np.float32)
     truth[rows, columns] = np.hstack(values)
-    if seed is not None:
+    if seed := variant.seed_of_movers:
         images, truth = with_movers(np.random.default_rng(seed), Frames(images, truth), guess.dense, rig)
+    if variant.is_plain:
         matches = _plain_matches(*images)
     elif rig:
         matches = matching.match_frames(*images, matcher=matcher, flow=matches)
