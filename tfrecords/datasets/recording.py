@@ -155,8 +155,9 @@ class _Planner:
         if split == "train":
             variants["_pasted"] = motion.Variant(is_plain=True, seed_of_movers=(self._source.seed, stretch[place][0]))
             variants["_faster"] = motion.Variant(is_plain=True, frames_apart=2)
-        ahead = [station.has_right or self._source.task != "scene_flow" for _, station in stretch[place : place + 3]]
-        return {name: x for name, x in variants.items() if x.frames_apart < len(ahead) and all(ahead)}
+        needs_right = self._source.task == "scene_flow"
+        usable = {apart for apart, (_, x) in enumerate(stretch[place : place + 3]) if x.has_right or not needs_right}
+        return {name: x for name, x in variants.items() if {0, x.frames_apart} <= usable}
 
     def _with_holes(self, stretch: list[_Indexed], place: int, split: str) -> Iterator[Entry]:
         index, station = stretch[place]
