@@ -24,7 +24,8 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
     "light": {"steps": 8000, "crop": "244,500", "batch_size": 2},
     "large": {"steps": 3000, "batch_size": 1},
 }
-# For the light model on a recording. Depth gains most from many small steps; flow needs wide crops to keep its reach.
+# For the light model on a recording. Depth gains most from many small steps.
+# Flow takes the wide crops and the strays with which its preset was finished.
 _ADAPTING: dict[str, dict[str, Any]] = {
     "depth": {"crop": "224,320", "learning_rate": 6e-4, "steps": 6000},
     "optical_flow": {"crop": "248,1000", "batch_size": 1, "strays": True, "learning_rate": 4e-4, "steps": 3000},

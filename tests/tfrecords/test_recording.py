@@ -15,7 +15,7 @@ STEREO = {"baseline": scene.BASELINE}
 
 
 def samples(records, street, variant=""):
-    """The frame's index and the sample; without a `variant`, for the plain ones of the left camera."""
+    """The frame's index and the sample; without a `variant`, for each frame's first sample."""
     names = [name + variant for name in street.names]
     for split in ("train", "val"):
         for name, sample in records.frames(split):

@@ -156,8 +156,11 @@ class _Planner:
             variants["_pasted"] = motion.Variant(is_plain=True, seed_of_movers=(self._source.seed, stretch[place][0]))
             variants["_faster"] = motion.Variant(is_plain=True, frames_apart=2)
         needs_right = self._source.task == "scene_flow"
-        usable = {apart for apart, (_, x) in enumerate(stretch[place : place + 3]) if x.has_right or not needs_right}
-        return {name: x for name, x in variants.items() if {0, x.frames_apart} <= usable}
+
+        def is_usable(at: int) -> bool:
+            return at < len(stretch) and (stretch[at][1].has_right or not needs_right)
+
+        return {name: x for name, x in variants.items() if is_usable(place) and is_usable(place + x.frames_apart)}
 
     def _with_holes(self, stretch: list[_Indexed], place: int, split: str) -> Iterator[Entry]:
         index, station = stretch[place]
