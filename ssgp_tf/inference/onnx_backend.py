@@ -71,6 +71,8 @@ class OnnxBackend:
             weights = encoder.published_weights()
             values = [onnxruntime.OrtValue.ortvalue_from_numpy(x) for x in weights.values()]
             options.add_external_initializers(list(weights), values)
+            # Optimising the large graph takes as long as twenty frames gain from it.
+            options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         keep_after_fork(session := onnxruntime.InferenceSession(self.content, options, ["CPUExecutionProvider"]))
         return session
 
