@@ -46,6 +46,8 @@ class Interpolator:
 
     def __init__(self, model: "keras.Model | Backend") -> None:
         """Wrap a Keras model that is already in memory. It is then run as the command line would run it."""
+        if isinstance(model, str | Path):
+            raise InputError(f"{model}: the constructor takes a loaded model; use Interpolator.from_file for a path")
         if not hasattr(model, "identity"):
             from ssgp_tf.inference.tensorflow_backend import from_model
 

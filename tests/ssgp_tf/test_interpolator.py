@@ -54,6 +54,8 @@ def test_bad_arguments_are_named(preset):
             run(*arguments)
     with pytest.raises(InputError, match="task must be"):
         Interpolator.from_preset("flow")
+    with pytest.raises(InputError, match="from_file"):
+        Interpolator("runs/mine/model.keras")
     with pytest.warns(UserWarning, match="exactly zero"):
         preset("optical_flow")(*frame("optical_flow")[:2])
 
