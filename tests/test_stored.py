@@ -12,7 +12,7 @@ from tests.support import ROOT, batch, build, succeeds
 from tfrecords.pipeline import Records
 
 
-@pytest.fixture(scope="module", params=["v1", "v2"])
+@pytest.fixture(scope="module", params=["v1", "v2", "v3"])
 def stored(request):
     return ROOT / "tests/stored" / request.param
 
@@ -29,20 +29,15 @@ def test_records(stored, expected):
         assert_array_equal(array, expected[key])
 
 
-def test_building_again_continues_a_folder_in_its_own_format(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/stored/v1/journalled_records", tmp_path / "r")
+def test_building_again_continues_a_folder_in_its_own_format(stored, tmp_path):
+    folder = shutil.copytree(stored / "journalled_records", tmp_path / "r")
     before = {path: path.stat().st_ino for path in folder.glob("*.tfrecord")}
-    records = build("synthetic", folder, task="depth", count=3, height=32, width=32, shard_size=1, val_fraction=0)
-    assert (records.manifest.format_version, len(list(records.frames("train"))), len(before)) == (1, 3, 2)
-    assert {path: path.stat().st_ino for path in before} == before
-
-
-def test_a_folder_of_the_second_format_is_continued(tmp_path):
-    stored = ROOT / "tests/stored/v2/journalled_records"
-    folder = shutil.copytree(stored, tmp_path / "r")
-    before = {path: path.stat().st_ino for path in folder.glob("*.tfrecord")}
-    records = build("synthetic", folder, task="depth", count=3, height=32, width=32, shard_size=1, val_fraction=0)
-    assert (records.manifest.format_version, len(list(records.frames("train"))), len(before)) == (2, 3, 2)
+    scenes = {"scene_set": 3} if stored.name == "v3" else {}  # only records that mark the sky take format 3
+    records = build(
+        "synthetic", folder, task="depth", count=3, height=32, width=32, shard_size=1, val_fraction=0, **scenes
+    )
+    assert f"v{records.manifest.format_version}" == stored.name
+    assert (len(list(records.frames("train"))), len(before)) == (3, 2)
     assert {path: path.stat().st_ino for path in before} == before
 
 
@@ -50,6 +45,17 @@ def test_a_folder_of_the_second_format_is_continued(tmp_path):
 def test_models(file, key, stored, expected):
     inputs = batch(expected["image"], expected["sparse"], expected["mask"][..., 0])
     assert_allclose(keras.models.load_model(stored / file)(inputs)["dense"][0], expected[key], rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("image_encoder")
+def test_the_first_large_model():
+    stored = ROOT / "tests/stored/v3"
+    with np.load(stored / "expected.npz") as expected:
+        inputs = batch(expected["image"], expected["sparse"], expected["mask"][..., 0])
+        outputs = keras.models.load_model(stored / "large.keras")(inputs)
+        assert_allclose(outputs["dense"][0], expected["large"], rtol=1e-3)
+        assert_allclose(outputs["sky"][0], expected["large_sky"], atol=1e-3)
 
 
 @pytest.mark.slow
