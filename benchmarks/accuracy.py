@@ -39,11 +39,12 @@ def accuracy() -> None:
 
 def confidence() -> None:
     print_heading("input", "within the stated error", "within three times it", "error left in the surest 80 %")
-    for name in ROWS:
-        model = Interpolator.from_preset(name)
+    for name, kinds in (("depth", ("light", "large")), ("optical_flow", ("light",)), ("scene_flow", ("light",))):
+        models = [Interpolator.from_preset(name, kind) for kind in kinds]
         for row, cases in rows_of(get_task(name)):
-            shares = np.mean([_calibration(model, case) for case in cases], axis=0)
-            print_row(f"{name.replace('_', ' ')}: {row}", *(f"{100 * share:.0f} %" for share in shares))
+            shares = np.mean([[_calibration(model, case) for model in models] for case in cases], axis=0)
+            cells = (" / ".join(f"{100 * share:.0f}" for share in of_models) + " %" for of_models in shares.T)
+            print_row(f"{name.replace('_', ' ')}: {row}", *cells)
 
 
 def frames() -> None:
