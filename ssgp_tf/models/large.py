@@ -20,6 +20,7 @@ ENCODER = "encoder"
 GUIDE_STRIDE = 8
 GUIDE_LAYERS = ("picture_", "regress_")  # how the names of the layers begin that make the guide
 HEED_LAYERS = ("heed", "sky", "head_doubt", "head_confidence")  # and of those that must learn what the guide changes
+_SHIFT = 2  # of the mirror image, in pixels: half the side of the finest cells
 _DILATIONS = (1, 2, 1)
 _FEATURE_DEVIATION = 4.0
 _DROPOUT = 0.15
@@ -32,7 +33,7 @@ def build_large_model(widths: Sequence[int] = LIGHT_WIDTHS, tokens: int = 1024) 
     """Return an untrained model with the outputs `dense`, `confidence` and `sky`. Its encoder's weights are zero."""
     inputs = model_inputs(get_task("depth"))
     tokens_of_image = picture.AddMirrored()(picture.ImageEncoder(tokens, name=ENCODER)(inputs["image"]))
-    encoded = light.encode({name: picture.AddMirrored()(x) for name, x in inputs.items()}, False, widths)
+    encoded = light.encode({name: picture.AddMirrored(_SHIFT)(x) for name, x in inputs.items()}, False, widths)
     levels, scene = light.review(encoded), _read_picture(tokens_of_image, encoded, 4 * widths[0], 2 * widths[0])
     guide, doubts = _regress(scene, encoded)
 
@@ -55,7 +56,7 @@ def build_large_model(widths: Sequence[int] = LIGHT_WIDTHS, tokens: int = 1024) 
         pixel_logits(sky, encoded.image, "sky_pixels")
     )
     maps = {"dense": dense, "confidence": light.confidence(features, encoded.image), "sky": sky}
-    outputs = {name: picture.AverageMirrored()(x) for name, x in maps.items()}
+    outputs = {name: picture.AverageMirrored(_SHIFT)(x) for name, x in maps.items()}
     outputs["dense"] = Stamp("depth", "large", scaling="shrink")(outputs["dense"])
     return keras.Model(inputs, outputs, name="ssgp_large_depth")
 

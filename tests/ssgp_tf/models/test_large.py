@@ -61,9 +61,12 @@ def test_a_map_is_averaged_with_its_mirror_images_but_not_in_training():
 
     rows = np.float32([[1, 2, 4], [0, 0, 6]]).reshape(2, 1, 3, 1)
 
-    def running_sums(training):
-        sums = np.cumsum(AddMirrored()(rows, training=training), axis=2)
-        return AverageMirrored()(sums, training=training).numpy()[:, 0, :, 0].tolist()
+    def running_sums(training, shift=0):
+        sums = np.cumsum(AddMirrored(shift)(rows, training=training), axis=2)
+        return AverageMirrored(shift)(sums, training=training).numpy()[:, 0, :, 0].tolist()
 
-    assert running_sums(True) == [[1, 3, 7], [0, 0, 6]]
+    assert running_sums(True) == running_sums(True, shift=1) == [[1, 3, 7], [0, 0, 6]]
     assert running_sums(False) == [[4, 4.5, 5.5], [3, 3, 6]]
+    assert running_sums(False, shift=1) == [[6, 6.5, 7.5], [6, 6, 9]]
+    maps = np.random.default_rng(0).random((2, 5, 7, 3), np.float32)
+    np.testing.assert_array_equal(AverageMirrored(2)(AddMirrored(2)(maps)), maps)
