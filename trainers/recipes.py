@@ -12,6 +12,7 @@ from absl import flags
 from ssgp_tf import identity, presets
 from ssgp_tf.identity import Identity
 from ssgp_tf.inference import locate
+from ssgp_tf.tasks import get_task
 from tfrecords import command
 from trainers.settings import RECIPES, SHIPPED_FLAGS, Settings, define_flags
 
@@ -24,10 +25,12 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
     "light": {"steps": 8000, "crop": "244,500", "batch_size": 2},
     "large": {"steps": 3000, "batch_size": 1},
 }
+# A coarse step sees three whole frames in less time than the whole network takes for one crop.
+_COARSE_SHARE, _AFTER_COARSE = 2 / 3, {"hold_coarse": True, "fine_rate": 0.5}
 # For the light model on a recording. Depth gains most from many small steps.
 # Flow takes the wide crops and the strays with which its preset was finished.
 _ADAPTING: dict[str, dict[str, Any]] = {
-    "depth": {"crop": "224,320", "learning_rate": 6e-4, "steps": 6000},
+    "depth": {"crop": "224,320", "learning_rate": 8e-4, "steps": 6000, "keep_start": 0.0},
     "optical_flow": {"crop": "248,1000", "batch_size": 1, "strays": True, "learning_rate": 4e-4, "steps": 3000},
     "scene_flow": {"learning_rate": 4e-4, "steps": 3000},
 }
@@ -40,6 +43,11 @@ def first_identity(settings: Settings, task: str) -> Identity:
     if settings.start == "shipped" and not settings.misfit_of_shipped_weights:
         return Identity(task, settings.architecture, origin=presets.find(task, settings.architecture).name)
     return Identity(task, settings.architecture)
+
+
+def barely_uses_image(start: Identity) -> bool:
+    """The shipped motion weights of the paper's network give nearly the same map from their coarse levels alone."""
+    return start.architecture == "paper" and bool(start.preset or start.origin) and get_task(start.task).is_motion
 
 
 def resolve(settings: Settings, values: flags.FlagValues, start: Identity, samples: int) -> Settings:
@@ -66,6 +74,11 @@ def resolve(settings: Settings, values: flags.FlagValues, start: Identity, sampl
     planned = [setting.value for setting in command.history(values, "steps") if setting.shipped_file]
     if planned and settings.steps < planned[-1]:  # a shipped file's phases keep their shares of a shorter run
         settings = unless_given(settings, _shortened(settings, settings.steps / planned[-1]))
+    # Weights that a user has trained further may have learned to use the image, which coarse steps would ignore.
+    is_shipped = (bool(start.preset) or not settings.init) and not settings.transfer
+    if settings.budget == "cpu" and settings.recipe == "whitened" and is_shipped and barely_uses_image(start):
+        settings = unless_given(settings, {"coarse_steps": round(_COARSE_SHARE * settings.steps)})
+        settings = unless_given(settings, _AFTER_COARSE if settings.coarse_steps else {})
     return settings
 
 
@@ -80,9 +93,10 @@ def describe(settings: Settings) -> str:
         name = f"{settings.recipe}, which suits trained weights (--recipe=paper takes the paper's)"
     s = settings
     limit = f", in at most {s.time_limit:g} minutes" if s.time_limit else ""
+    coarse = f"; the first {s.coarse_steps:,} train the coarse levels alone, on whole frames" if s.coarse_steps else ""
     return (
         f"recipe: {name}; optimiser {s.optimizer} at a rate of {s.learning_rate:g}, {s.loss} loss, "
-        f"{s.steps:,} steps of {s.batch_size} {f'{s.crop} crop' if s.crop else 'whole frame'}(s){limit}"
+        f"{s.steps:,} steps of {s.batch_size} {f'{s.crop} crop' if s.crop else 'whole frame'}(s){limit}{coarse}"
     )
 
 

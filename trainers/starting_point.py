@@ -21,6 +21,7 @@ from ssgp_tf.models.transfer import can_transfer, for_other_motion
 from ssgp_tf.tasks import get_task
 from trainers.decentring import decentred
 from trainers.fused_propagation import propagate_fused
+from trainers.recipes import barely_uses_image
 from trainers.settings import Settings
 from trainers.wired import partial_models
 
@@ -66,10 +67,11 @@ def _stored(name: str, task: str, settings: Settings) -> tuple[keras.Model, str]
     path = locate.find_keras_model(name, task)
     model = load_model(path)
     identity = identity_of(model)
-    if (settings.coarse_steps or settings.blind_steps) and (settings.transfer or not partial_models.is_blind(model)):
+    ignores_image = partial_models.is_blind(model) or barely_uses_image(identity)
+    if (settings.coarse_steps or settings.blind_steps) and (settings.transfer or not ignores_image):
         raise InputError(
-            f"{path}: --coarse_steps and --blind_steps need the wired start, "
-            "or a run of this task that took only such steps"
+            f"{path}: --coarse_steps and --blind_steps need the wired start, the shipped weights of the paper's "
+            "network for motion, or a run of this task that took only such steps"
         )
     if settings.transfer and can_transfer(identity, task):
         return for_other_motion(model, task), f"from {path}, carried over to {task}"

@@ -8,6 +8,7 @@ from ssgp_tf import InputError, build_model
 from tests import support
 from tests.support import as_flags, assert_one_error_line, python, succeeds
 from tfrecords.command import parse
+from tfrecords.synthetic.scenes import make_varied_sample
 from trainers.launch import prepare
 from trainers.loop import train
 from trainers.monitor import Monitor
@@ -15,6 +16,7 @@ from trainers.phases import phases
 from trainers.settings import Settings, define_flags
 from trainers.starting_point import initial_model
 from trainers.step import Outcome, Step
+from trainers.wired import partial_models
 
 RUN = {"widths": "6,6,6,6", "coarse_steps": 2, "blind_steps": 1, "steps": 4, "hold_coarse": True, "decentre": 2}
 COARSE, FINE, IMAGE = "dec2_merge", "dec0_merge", "dec2_affinity"
@@ -45,6 +47,26 @@ def test_only_a_model_that_ignores_the_image_goes_on_with_coarse_steps(start, tm
     else:
         with pytest.raises(InputError, match=r"first\.keras: --coarse_steps and --blind_steps need the wired start"):
             initial_model(*arguments)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", ["optical_flow", "scene_flow"])
+def test_the_shipped_weights_for_motion_may_take_coarse_steps_since_they_do_as_well_without_the_image(task, tmp_path):
+    model, _ = initial_model(Settings(init="preset:paper", coarse_steps=1), task, tmp_path / "none.keras")
+    parts, errors = (model, partial_models.blind(model).model, build_model(task, widths=(17,) * 6, start="wired")), []
+    for index in range(3):
+        scene = make_varied_sample(task, (128, 192), (99, index))
+        (truth, valid), given = scene.target, support.batch(scene.image, *scene.sparse)
+        errors.append([np.abs(part(given)["dense"][0] - truth)[valid].mean() for part in parts])
+    whole, blind, untrained = np.mean(errors, axis=0)
+    assert blind < 1.1 * whole
+    assert whole < untrained
+
+
+@pytest.mark.slow
+def test_the_shipped_weights_for_depth_may_not(tmp_path):
+    with pytest.raises(InputError, match="need the wired start"):
+        initial_model(Settings(init="preset:paper", coarse_steps=1), "depth", tmp_path / "none.keras")
 
 
 def spans(settings):

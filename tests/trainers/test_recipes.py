@@ -34,7 +34,7 @@ def plan(depth_records, tmp_path):
         ("--flagfile=kitti_depth.flags --recipe=paper", "adam", 1e-4),
         ("--flagfile=kitti_depth.flags --start=random", "adam", 1e-4),
         ("--flagfile=kitti_depth.flags --init=preset", "muon", 3e-4),
-        ("--flagfile=adapt.flags", "muon", 6e-4),
+        ("--flagfile=adapt.flags", "muon", 8e-4),
         ("--flagfile=adapt.flags --learning_rate=0.5", "muon", 0.5),
         ("--flagfile=adapt.flags --init=preset:paper", "whitened", 1.5e-3),
     ],
@@ -71,6 +71,26 @@ def test_heed_steps_train_all_that_the_large_model_adds_and_of_the_light_one_onl
 def test_the_cpu_budget_bounds_the_time_and_keeps_the_users_flags(plan):
     settings = plan("--flagfile=kitti_depth.flags", "--budget=cpu", "--crop=32,32").settings
     assert (0 < settings.time_limit < 60, settings.steps <= 3000, settings.crop) == (True, True, "32,32")
+    assert not settings.coarse_steps  # the network for depth does use the image
+
+
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        ("--budget=cpu", ["coarse", "whole"]),
+        ("--budget=cpu --init=preset:paper", ["coarse", "whole"]),
+        ("--budget=cpu --coarse_steps=0", ["whole"]),
+        ("--budget=cpu --recipe=paper", ["whole"]),
+        ("--budget=cpu --start=random", ["whole"]),
+        ("--budget=cpu --init=preset", ["whole"]),
+        ("--budget=full", ["whole"]),
+    ],
+)
+def test_on_a_cpu_the_shipped_network_for_motion_trains_its_coarse_levels_first(plan, tmp_path, flags, names):
+    support.build("synthetic", tmp_path / "flow", task="optical_flow", count=1, height=32, width=48, val_fraction=0)
+    settings = plan("--flagfile=kitti_flow.flags", *flags.split(), records=tmp_path / "flow").settings
+    assert [phase.name for phase in phases(settings)] == names
+    assert settings.hold_coarse == ("coarse" in names)
 
 
 def test_warnings(plan, capsys, tmp_path):

@@ -11,12 +11,14 @@ import numpy as np
 import tensorflow as tf
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.layers import SparsePool
+from ssgp_tf.layers import SparsePool, masks
 from ssgp_tf.layers.base import Float32Layer, Shape
+from ssgp_tf.layers.windows import WINDOW, shifted
 from ssgp_tf.models.wiring import Channels
 from trainers.step import Part
 
 COARSE_LEVEL = 2
+_FEW_CHANNELS = 4  # TensorFlow's own pooling costs as much for these as for dozens
 _QUIET = 0.01  # scales a path that was left out of training; at zero, its ReLUs would never wake
 
 
@@ -24,8 +26,13 @@ class _WindowMean(Float32Layer):
     """Equation 1 with all affinities at 1."""
 
     def call(self, inputs: list[tf.Tensor]) -> tuple[tf.Tensor, tf.Tensor]:
-        total, density = (tf.nn.avg_pool2d(x, 3, 1, "SAME") for x in inputs)
-        return total * (1 / tf.maximum(density, 0.1)), tf.cast(density > 0, tf.float32)
+        features, mask = inputs
+        if features.shape[-1] <= _FEW_CHANNELS:
+            total = tf.add_n(shifted(features))
+        else:
+            total = len(WINDOW) * tf.nn.avg_pool2d(tf.pad(features, [[0, 0], [1, 1], [1, 1], [0, 0]]), 3, 1, "VALID")
+        share, is_valid = masks.reciprocal(masks.count_valid(mask, 3), tf.float32)
+        return total * share, is_valid
 
     def compute_output_shape(self, shapes: list[Shape]) -> tuple[Shape, ...]:
         return tuple(shapes)
