@@ -62,6 +62,17 @@ def test_scene_flow_labels_are_the_motion_of_what_stands_still(street, tmp_path)
         assert np.quantile(np.concatenate(errors), 0.9) < 0.5 * apart
 
 
+def test_the_matches_of_a_flow_sample_show_the_things_that_were_pasted_in(street, tmp_path):
+    flags = street.flags | {"poses": street.folder / "poses.txt", "matcher": "fast"}
+    records = build("recording", tmp_path, task="optical_flow", **flags)
+    plain, errors = dict(samples(records, street)), []
+    for index, pasted in samples(records, street, "_pasted"):
+        on_mover = (pasted["image"] != plain[index]["image"]).any(-1) & pasted["target_mask"][..., 0]
+        errors.append(np.abs(pasted["sparse"] - pasted["target"])[on_mover & pasted["mask"][..., 0]].max(-1))
+    assert sum(map(len, errors)) > 100
+    assert np.median(np.concatenate(errors)) < 1
+
+
 def test_a_rig_that_stands_still_is_left_out_and_a_build_goes_on(street, tmp_path, monkeypatch, capsys):
     from tfrecords.labels import survey
 

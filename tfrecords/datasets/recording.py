@@ -151,14 +151,14 @@ class _Planner:
         yield from (self._entry(f"{station.name}{variant}", split, read) for variant, read in reads.items())
 
     def _motion_variants(self, stretch: list[_Indexed], place: int, split: str) -> dict[str, motion.Variant]:
-        variants = {"": motion.Variant()}
+        variants, is_scene_flow = {"": motion.Variant()}, self._source.task == "scene_flow"
         if split == "train":
-            variants["_pasted"] = motion.Variant(is_plain=True, seed_of_movers=(self._source.seed, stretch[place][0]))
-            variants["_faster"] = motion.Variant(is_plain=True, frames_apart=2)
-        needs_right = self._source.task == "scene_flow"
+            # Plain input teaches scene flow to mend SGBM's holes. Optical flow would only learn to doubt fast matches.
+            variants["_pasted"] = motion.Variant(is_scene_flow, seed_of_movers=(self._source.seed, stretch[place][0]))
+            variants["_faster"] = motion.Variant(is_scene_flow, frames_apart=2)
 
         def is_usable(at: int) -> bool:
-            return at < len(stretch) and (stretch[at][1].has_right or not needs_right)
+            return at < len(stretch) and (stretch[at][1].has_right or not is_scene_flow)
 
         return {name: x for name, x in variants.items() if is_usable(place) and is_usable(place + x.frames_apart)}
 

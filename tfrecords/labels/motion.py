@@ -21,9 +21,9 @@ _STEPS_A_PIXEL = 64
 class Variant(NamedTuple):
     """Which of a frame's samples is made."""
 
-    is_plain: bool = False  # the input is that of bare PatchMatch and SGBM, as from other tools
+    is_plain: bool = False  # scene flow's input is that of bare PatchMatch and SGBM, as from other tools
     frames_apart: int = 1  # with more, the rig seems faster, and the matcher fails more often
-    seed_of_movers: tuple[int, ...] | None = None  # for things that are pasted in; only plain input shows them
+    seed_of_movers: tuple[int, ...] | None = None  # for things that are pasted in
 
 
 def motion_sample(window: Window, with_disparities: bool, matcher: str, variant: Variant) -> Sample:
@@ -47,6 +47,8 @@ def motion_sample(window: Window, with_disparities: bool, matcher: str, variant:
         images, truth = with_movers(np.random.default_rng(seed), Frames(images, truth), guess.dense, rig)
     if variant.is_plain:
         matches = _plain_matches(*images)
+    elif variant.seed_of_movers:
+        matches = matching.match_frames(*images, matcher=matcher)
     elif rig:
         matches = matching.match_frames(*images, matcher=matcher, flow=matches)
     valid = np.asarray(np.isfinite(truth).all(-1) & (truth[..., 2:] > 0).all(-1))
@@ -56,8 +58,6 @@ def motion_sample(window: Window, with_disparities: bool, matcher: str, variant:
 
 def _plain_matches(first: np.ndarray, second: np.ndarray, *right: np.ndarray) -> Field:
     flow = patches.match_patches(grey(first), grey(second))
-    if not right:
-        return flow
     searched = np.arange(first.shape[1]) >= min(stereo.FAST_RANGE, first.shape[1] // 4)  # SGBM skips the others
     pairs = zip((first, second), right, strict=True)
     return stereo.add_disparities(*flow, *(stereo.match_stereo(*pair, stereo.FAST_RANGE) * searched for pair in pairs))
