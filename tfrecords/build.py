@@ -150,6 +150,7 @@ def main(values: flags.FlagValues) -> None:
         format_version=version,
         marks_sky=values.dataset == "synthetic" and source.scene_set == 3,
         left_out={recording.STILL: 0, recording.LOST: 0, **unused} if is_recording else {},
+        stereo_labels=2 * sum(entry.stereo_labels for entry in entries) > len(entries),
     )
     manifest = write_records(
         entries,

@@ -13,7 +13,7 @@ from tfrecords.schema import FORMAT_VERSION
 FILE_NAME = "manifest.json"
 SPLITS = ("train", "val", "test")
 MANIFEST_VERSION = 3  # its records are encoded as those of format 2
-_SINCE_FORMAT_3 = {"marks_sky", "left_out"}
+_SINCE_FORMAT_3 = {"marks_sky", "left_out", "stereo_labels"}
 _HEADER_BYTES, _CHECKSUM_BYTES = 12, 4  # before and after each record of a TFRecord file
 
 
@@ -42,6 +42,7 @@ class Manifest:
     format_version: int = FORMAT_VERSION
     marks_sky: bool = False  # whether the truth marks the sky, as that of scene set 3 does
     left_out: dict[str, int] = field(default_factory=dict)  # counts of the frames of a recording that gave no sample
+    stereo_labels: bool = False  # whether a second camera confirmed most of a recording's labels
 
     def count(self, split: str) -> int:
         return sum(shard.records for shard in self.shards if shard.split == split)

@@ -39,3 +39,4 @@ class Entry:
     version: str = ""  # changes with its sources, where those are not among `files`
     matches: Path | None = None  # its file from --matches
     flat_submission: bool = False  # KITTI 2012 wants results in the root of the archive
+    stereo_labels: bool = False  # a second camera confirms the labels that are made for it

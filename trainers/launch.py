@@ -38,7 +38,7 @@ def prepare(values: flags.FlagValues) -> RunFolder:
         raise InputError(f"{settings.records_path}: holds {manifest.task} records, but --task is {settings.task}")
     begun = settings.run_path / "start.keras"
     start = recipes.first_identity(replace(settings, init=str(begun)) if begun.is_file() else settings, manifest.task)
-    settings = recipes.resolve(settings, values, start, manifest.count("train"))
+    settings = recipes.resolve(settings, values, start, manifest)
     data = {"task": manifest.task, "dataset": manifest.dataset, "samples": manifest.count("train")}
     data["records digest"] = manifest.digest(settings.records_path)
     files = {setting.shipped_file for name in values for setting in command.history(values, name)}

@@ -14,6 +14,7 @@ from ssgp_tf.identity import Identity
 from ssgp_tf.inference import locate
 from ssgp_tf.tasks import get_task
 from tfrecords import command
+from tfrecords.manifest import Manifest
 from trainers.settings import RECIPES, SHIPPED_FLAGS, Settings, define_flags
 
 _PHASE_FLAGS = ("warm_up", "coarse_steps", "blind_steps", "guide_steps", "heed_steps", "finish_steps")
@@ -28,10 +29,9 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
 # A coarse step sees three whole frames in less time than the whole network takes for one crop.
 _COARSE_SHARE, _AFTER_COARSE = 2 / 3, {"hold_coarse": True, "fine_rate": 0.5}
 # For the light model on a recording. Depth gains most from many small steps.
-# Flow takes the wide crops and the strays with which its preset was finished.
 _ADAPTING: dict[str, dict[str, Any]] = {
-    "depth": {"crop": "224,320", "learning_rate": 8e-4, "steps": 6000, "keep_start": 0.0},
-    "optical_flow": {"crop": "248,1000", "batch_size": 1, "strays": True, "learning_rate": 4e-4, "steps": 3000},
+    "depth": {"crop": "224,320", "learning_rate": 8e-4, "steps": 6000},
+    "optical_flow": {"learning_rate": 4e-4, "steps": 3000},
     "scene_flow": {"learning_rate": 4e-4, "steps": 3000},
 }
 
@@ -50,8 +50,7 @@ def barely_uses_image(start: Identity) -> bool:
     return start.architecture == "paper" and bool(start.preset or start.origin) and get_task(start.task).is_motion
 
 
-def resolve(settings: Settings, values: flags.FlagValues, start: Identity, samples: int) -> Settings:
-    """`samples` is the size of the training split."""
+def resolve(settings: Settings, values: flags.FlagValues, start: Identity, records: Manifest) -> Settings:
     given = command.given_by_user(values)
 
     def unless_given(settings: Settings, changes: dict[str, Any]) -> Settings:
@@ -62,9 +61,11 @@ def resolve(settings: Settings, values: flags.FlagValues, start: Identity, sampl
         settings = unless_given(settings, _read(settings.recipe) if settings.recipe != "paper" else {})
     elif settings.recipe != "auto":
         settings = unless_given(settings, _read(settings.recipe))
-    most_steps = max(_STEPS_A_SAMPLE * samples, _FEWEST_STEPS)
+    most_steps = max(_STEPS_A_SAMPLE * records.count("train"), _FEWEST_STEPS)
     if (settings.dataset, settings.recipe, start.architecture) == ("recording", "muon", "light"):
         plan = _ADAPTING[start.task]
+        if start.task == "depth" and records.stereo_labels:  # only one camera's noisier labels need the average
+            plan = plan | {"keep_start": 0.0}
         settings = unless_given(settings, plan | {"steps": min(plan["steps"], most_steps)})
     if settings.budget == "cpu":
         plan = _ON_A_CPU[start.architecture] | {"time_limit": min(settings.time_limit or _CPU_MINUTES, _CPU_MINUTES)}

@@ -8,7 +8,10 @@ import pytest
 
 from ssgp_tf import InputError
 from tests import street as scene
-from tests.support import build, texture
+from tests.support import as_flags, build, texture
+from tfrecords.command import parse
+from trainers.launch import prepare
+from trainers.settings import SHIPPED_FLAGS, define_flags
 
 pytestmark = pytest.mark.slow
 STEREO = {"baseline": scene.BASELINE}
@@ -39,6 +42,8 @@ def test_depth_labels_are_denser_than_the_scan_and_right(street, tmp_path, stere
     assert trail < 0.05 * crossed
     splits = [[street.names.index(name[:14]) for name, _ in records.frames(split)] for split in ("train", "val")]
     assert min(splits[1]) - max(splits[0]) > 2
+    flags = ["--flagfile=adapt.flags", *as_flags(records=tmp_path, run_dir=tmp_path / "run")]
+    assert (prepare(parse(define_flags(), flags, SHIPPED_FLAGS)).settings.keep_start == 0) == stereo
     assert "points that move" in capsys.readouterr().out
     assert cv2.imread(str(next(tmp_path.glob("samples/*.png")))).std() > 10
 
@@ -48,18 +53,17 @@ def test_scene_flow_labels_are_the_motion_of_what_stands_still(street, tmp_path)
         build("recording", tmp_path / "one", task="scene_flow", **street.flags)
     flags = street.flags | STEREO | {"right_image": street.folder / "right", "matcher": "fast"}
     records = build("recording", tmp_path / "two", task="scene_flow", **flags)
-    for variant, apart in (("", 1), ("_faster", 2)):
-        errors = []
-        for index, sample in samples(records, street, variant):
-            y, x = np.nonzero(sample["target_mask"].all(-1))
-            z = street.depths[index][y, x]
-            step = np.linalg.inv(scene.pose(index + apart)) @ scene.pose(index)
-            u, v, later, _ = step @ [(x - 159.5) / 200 * z, (y - 50) / 200 * z, z, np.ones_like(z)]
-            truth = np.column_stack([200 * u / later + 159.5 - x, 200 * v / later + 50 - y, 100 / z, 100 / later])
-            errors.append(np.abs(sample["target"][y, x] - truth).max(1))
-            assert len(z) > 5000
-            assert street.movers[index][y, x].sum() < 0.3 * street.movers[index].sum()
-        assert np.quantile(np.concatenate(errors), 0.9) < 0.5 * apart
+    errors = []
+    for index, sample in samples(records, street):
+        y, x = np.nonzero(sample["target_mask"].all(-1))
+        z = street.depths[index][y, x]
+        step = np.linalg.inv(scene.pose(index + 1)) @ scene.pose(index)
+        u, v, later, _ = step @ [(x - 159.5) / 200 * z, (y - 50) / 200 * z, z, np.ones_like(z)]
+        truth = np.column_stack([200 * u / later + 159.5 - x, 200 * v / later + 50 - y, 100 / z, 100 / later])
+        errors.append(np.abs(sample["target"][y, x] - truth).max(1))
+        assert len(z) > 5000
+        assert street.movers[index][y, x].sum() < 0.3 * street.movers[index].sum()
+    assert np.quantile(np.concatenate(errors), 0.9) < 0.5
 
 
 def test_the_matches_of_a_flow_sample_show_the_things_that_were_pasted_in(street, tmp_path):

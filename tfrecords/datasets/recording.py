@@ -148,19 +148,16 @@ class _Planner:
                 name: partial(motion.motion_sample, window, source.task == "scene_flow", source.matcher, variant)
                 for name, variant in self._motion_variants(stretch, place, split).items()
             }
-        yield from (self._entry(f"{station.name}{variant}", split, read) for variant, read in reads.items())
+        for variant, read in reads.items():
+            yield self._entry(f"{station.name}{variant}", split, read, stereo_labels=station.has_right)
 
     def _motion_variants(self, stretch: list[_Indexed], place: int, split: str) -> dict[str, motion.Variant]:
-        variants, is_scene_flow = {"": motion.Variant()}, self._source.task == "scene_flow"
-        if split == "train":
-            # Plain input teaches scene flow to mend SGBM's holes. Optical flow would only learn to doubt fast matches.
-            variants["_pasted"] = motion.Variant(is_scene_flow, seed_of_movers=(self._source.seed, stretch[place][0]))
-            variants["_faster"] = motion.Variant(is_scene_flow, frames_apart=2)
-
-        def is_usable(at: int) -> bool:
-            return at < len(stretch) and (stretch[at][1].has_right or not is_scene_flow)
-
-        return {name: x for name, x in variants.items() if is_usable(place) and is_usable(place + x.frames_apart)}
+        pair, is_scene_flow = [station for _, station in stretch[place : place + 2]], self._source.task == "scene_flow"
+        if len(pair) < 2 or (is_scene_flow and not all(station.has_right for station in pair)):
+            return {}
+        # Plain input teaches scene flow to mend SGBM's holes. Optical flow would only learn to doubt fast matches.
+        pasted = motion.Variant(is_plain=is_scene_flow, seed_of_movers=(self._source.seed, stretch[place][0]))
+        return {"": motion.Variant()} | ({"_pasted": pasted} if split == "train" else {})
 
     def _with_holes(self, stretch: list[_Indexed], place: int, split: str) -> Iterator[Entry]:
         index, station = stretch[place]
@@ -173,8 +170,8 @@ class _Planner:
                 partial(holes.hole_sample, *files, (self._source.seed, index, variant)),
             )
 
-    def _entry(self, name: str, split: str, read: Callable[[], Sample]) -> Entry:
-        return Entry(name, split, (), read, version=self._spool.name)
+    def _entry(self, name: str, split: str, read: Callable[[], Sample], stereo_labels: bool = False) -> Entry:
+        return Entry(name, split, (), read, version=self._spool.name, stereo_labels=stereo_labels)
 
 
 def _left_out(station: Station, cause: str) -> Entry:

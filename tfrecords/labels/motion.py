@@ -22,12 +22,11 @@ class Variant(NamedTuple):
     """Which of a frame's samples is made."""
 
     is_plain: bool = False  # scene flow's input is that of bare PatchMatch and SGBM, as from other tools
-    frames_apart: int = 1  # with more, the rig seems faster, and the matcher fails more often
     seed_of_movers: tuple[int, ...] | None = None  # for things that are pasted in
 
 
 def motion_sample(window: Window, with_disparities: bool, matcher: str, variant: Variant) -> Sample:
-    other = window.middle + variant.frames_apart
+    other = window.middle + 1
     own, later = window.spooled(), window.spooled(other)
     assert own.scan
     camera, matches = own.scan.camera, matching.match_frames(own.image, later.image, matcher=matcher)
