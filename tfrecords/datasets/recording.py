@@ -145,19 +145,18 @@ class _Planner:
             reads |= {"_right": partial(depth.depth_sample, window, from_right=True)} if station.has_right else {}
         else:
             reads = {
-                name: partial(motion.motion_sample, window, source.task == "scene_flow", source.matcher, variant)
-                for name, variant in self._motion_variants(stretch, place, split).items()
+                name: partial(motion.motion_sample, window, source.task == "scene_flow", source.matcher, seed)
+                for name, seed in self._seeds_of_movers(stretch, place, split).items()
             }
         for variant, read in reads.items():
             yield self._entry(f"{station.name}{variant}", split, read, stereo_labels=station.has_right)
 
-    def _motion_variants(self, stretch: list[_Indexed], place: int, split: str) -> dict[str, motion.Variant]:
+    def _seeds_of_movers(self, stretch: list[_Indexed], place: int, split: str) -> dict[str, tuple[int, int] | None]:
+        """By the ending of each motion sample's name. The frame as it is has no movers, and so no seed."""
         pair, is_scene_flow = [station for _, station in stretch[place : place + 2]], self._source.task == "scene_flow"
         if len(pair) < 2 or (is_scene_flow and not all(station.has_right for station in pair)):
             return {}
-        # Plain input teaches scene flow to mend SGBM's holes. Optical flow would only learn to doubt fast matches.
-        pasted = motion.Variant(is_plain=is_scene_flow, seed_of_movers=(self._source.seed, stretch[place][0]))
-        return {"": motion.Variant()} | ({"_pasted": pasted} if split == "train" else {})
+        return {"": None, "_pasted": (self._source.seed, stretch[place][0])} if split == "train" else {"": None}
 
     def _with_holes(self, stretch: list[_Indexed], place: int, split: str) -> Iterator[Entry]:
         index, station = stretch[place]
