@@ -47,7 +47,7 @@ def first_identity(settings: Settings, task: str) -> Identity:
 
 def barely_uses_image(start: Identity) -> bool:
     """The shipped motion weights of the paper's network give nearly the same map from their coarse levels alone."""
-    return start.architecture == "paper" and bool(start.preset or start.origin) and get_task(start.task).is_motion
+    return start.architecture == "paper" and bool(start.origin) and get_task(start.task).is_motion
 
 
 def resolve(settings: Settings, values: flags.FlagValues, start: Identity, records: Manifest) -> Settings:
