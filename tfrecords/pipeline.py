@@ -14,6 +14,7 @@ from tfrecords import augment, sparsify
 from tfrecords.datasets.source import Source
 from tfrecords.decoding import decode, stored_image
 from tfrecords.manifest import read_manifest
+from tfrecords.mismatches import add_mismatches
 from tfrecords.sample import SKY
 from tfrecords.sparsify import Tensors
 
@@ -33,6 +34,7 @@ class Augmentation:
     strays: bool = False
     redraw: bool = False
     working_scale: bool = False  # shrink a frame with few points, as it will be when the model runs
+    mismatches: bool = False
 
 
 class Records:
@@ -151,6 +153,8 @@ class Records:
             sample = redraw(sample, tf.random.fold_in(seed, 2))
         if options.strays and self.task.is_motion:
             sample = sparsify.add_strays(sample, tf.random.fold_in(seed, 1))
+        if options.mismatches and self.task.is_motion:
+            sample = add_mismatches(sample, tf.random.fold_in(seed, 3))
         if options.degrade:
             sample = sparsify.degrade(sample, self.task, seeds[2])
         for axis in {"none": (), "horizontal": (1,), "both": (0, 1)}[options.flip]:
@@ -158,8 +162,7 @@ class Records:
             sample = tf.cond(sparsify.chance(seeds[3 + axis], 0.5), flipped, sample.copy)
         sample = {key: tf.cast(x, tf.float32) for key, x in sample.items()}
         if options.colour != "none":
-            change = augment.photometric if options.colour == "flownet" else augment.recolour
-            sample["image"] = change(sample["image"], seeds[5])
+            sample["image"] = augment.COLOUR_CHANGES[options.colour](sample["image"], seeds[5])
         return sample
 
 

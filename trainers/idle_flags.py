@@ -12,7 +12,7 @@ def warnings_on_idle(settings: Settings, given: set[str], start: Identity, manif
     idle = {
         f"start architecture widths {' '.join(SWITCHES)}": s.init and "--init decides the network and its weights",
         "transfer": (not s.init or start.task == manifest.task) and "it needs an --init of the other motion task",
-        "strays": not is_motion and "it only serves optical flow and scene flow",
+        "strays mismatches": not is_motion and "it only serves optical flow and scene flow",
         "redraw": is_motion and "it only serves depth",
         "sparsify": not manifest.has_sparse and "these records hold no input, so it is always drawn from the truth",
         "decentre": architecture != "paper" and "it only serves the paper's network",

@@ -46,7 +46,9 @@ def phases(settings: Settings, whole_frames: bool = False, working_scale: bool =
     def feed(records: Path, crop: str, batch_size: int, colour: str = s.colour) -> Feed:
         size = () if whole_frames or not crop else s.numbers(crop)
         window = (size[0], size[1]) if size else None
-        options = Augmentation(window, s.flip, colour, s.sparsify, s.degrade, s.strays, s.redraw, working_scale)
+        options = Augmentation(
+            window, s.flip, colour, s.sparsify, s.degrade, s.strays, s.redraw, working_scale, s.mismatches
+        )
         return Feed(records, options, batch_size)
 
     usual, finishing = feed(s.records_path, "crop", s.batch_size), feed(s.finish_path, "finish_crop", 1)

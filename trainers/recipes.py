@@ -28,10 +28,17 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
 }
 # A coarse step sees three whole frames in less time than the whole network takes for one crop.
 _COARSE_SHARE, _AFTER_COARSE = 2 / 3, {"hold_coarse": True, "fine_rate": 0.5}
-# For the light model on a recording. Depth gains most from many small steps.
+# For the light model on a recording. Depth gains most from many small steps. Flow that drifts far from the preset
+# comes to take moving cars for mismatches.
 _ADAPTING: dict[str, dict[str, Any]] = {
     "depth": {"crop": "224,320", "learning_rate": 8e-4, "steps": 6000},
-    "optical_flow": {"learning_rate": 4e-4, "steps": 3000},
+    "optical_flow": {
+        "learning_rate": 4e-4,
+        "steps": 1000,
+        "keep_start": 0.5,
+        "mismatches": True,
+        "colour": "gentle_grey",
+    },
     "scene_flow": {"learning_rate": 4e-4, "steps": 3000},
 }
 

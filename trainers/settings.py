@@ -79,11 +79,14 @@ class Settings:
 
     flip: str = _augmentation("none", "Mirror samples at random.", choices=("none", "horizontal", "both"))
     colour: str = _augmentation(
-        "none", "Which random changes of colour to make.", choices=("none", "flownet", "gentle")
+        "none", "Which random changes of colour to make.", choices=("none", "flownet", "gentle", "gentle_grey")
     )
     sparsify: bool = _augmentation(False, "Draw the input from the truth, even if the records hold an input.")
     degrade: bool = _augmentation(False, "Now and then, thin the input or add noise to it.")
     strays: bool = _augmentation(False, "Put a few wildly wrong matches into the holes of motion input.")
+    mismatches: bool = _augmentation(
+        False, "Make patches of motion input wrong, as repeated patterns and plain surfaces do to a matcher."
+    )
     redraw: bool = _augmentation(False, "Where depth is known nearly everywhere, measure it anew with a random sensor.")
     decentre: float = _augmentation(
         1.0, "Let the paper's network standardise a crop as if its frame had up to this many times its spread.", least=1

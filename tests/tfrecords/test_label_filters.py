@@ -70,6 +70,17 @@ def test_a_samples_input_lacks_the_points_that_remove_hidden_drops(tmp_path):
     assert counts[0] == 1200 > counts[1] + 300
 
 
+def test_a_pasted_thing_keeps_about_half_of_its_matches_and_the_rest_of_the_frame_all():
+    pasted, matches = np.zeros((160, 400), bool), (np.ones((160, 400, 2), np.float32), np.ones((160, 400), bool))
+    pasted[40:120, 100:300] = True
+    thinned = [movers.with_patchy_matches(np.random.default_rng(seed), matches, pasted) for seed in range(20)]
+    assert np.mean([mask[pasted].mean() for _, mask in thinned]) == pytest.approx(0.5, abs=0.12)
+    for values, mask in thinned:
+        assert mask[:, :90].all()
+        assert mask[130:].all()
+        assert (values[..., 0] == mask).all()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_pasted_thing_is_found_where_its_labels_point(seed):
     """The background is a wall at 10 m that stands still, with a disparity of 12 px."""

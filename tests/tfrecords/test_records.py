@@ -12,6 +12,7 @@ from ssgp_tf import InputError
 from ssgp_tf.tasks import TASKS
 from tests.support import as_flags, build, frame, succeeds
 from tfrecords import augment, sparsify, workers
+from tfrecords.mismatches import add_mismatches
 from tfrecords.pipeline import Augmentation, Records
 
 SCENES = {"task": "depth", "count": 10, "height": 48, "width": 64, "val_fraction": 0.2, "shard_size": 3}
@@ -113,6 +114,50 @@ def test_sparsification_draws_from_valid_truth_with_two_pixels_of_noise():
     assert not np.any(drawn["mask"] & ~sample["mask"])
     noise = (drawn["sparse"] - sample["target"])[drawn["mask"][..., 0]]
     assert (np.mean(noise), np.std(noise)) == pytest.approx((0, 2), abs=0.1)
+
+
+def test_three_in_ten_images_turn_grey_and_the_others_are_only_recoloured():
+    image, greys = tf.constant([[[20.0, 50, 110]]]), 0
+    for seed in tf.unstack(tf.random.split(SEED, 200)):
+        changed, recoloured = (augment.COLOUR_CHANGES[name](image, seed).numpy() for name in ("gentle_grey", "gentle"))
+        greys += (is_grey := np.ptp(changed) == 0)
+        np.testing.assert_allclose(changed, recoloured.mean() if is_grey else recoloured, rtol=1e-6)
+    assert 40 < greys < 80
+
+
+def steady_matches(*values):
+    """A frame in which every pixel has the same truth, and a match that is right."""
+    field, everywhere = np.tile(np.float32(values), (150, 300, 1)), np.ones((150, 300, 1), bool)
+    sample = {"sparse": field, "mask": everywhere, "target": field, "target_mask": everywhere}
+    return {key: tf.constant(x) for key, x in sample.items()}
+
+
+def mismatched(sample, draws=20):
+    return [{k: x.numpy() for k, x in add_mismatches(sample, tf.constant([n, 5])).items()} for n in range(draws)]
+
+
+def test_mismatches_fall_short_of_fast_flow_in_patches_and_leave_slow_flow_alone():
+    wrong = []
+    for changed in mismatched(steady_matches(40, 0)):
+        u, v = np.moveaxis(changed["sparse"], -1, 0)
+        assert (changed["target"] == [40, 0]).all()
+        assert not v.any()
+        assert not u[~changed["mask"][..., 0]].any()
+        wrong.append(u[changed["mask"][..., 0] & (u != 40)])
+        assert not len(wrong[-1]) or len(wrong[-1]) > 2 * len(np.unique(wrong[-1]))
+    assert 4 < sum(len(x) > 0 for x in wrong) < 16
+    assert np.concatenate(wrong).max() <= 30
+    for changed in mismatched(steady_matches(5, 0)):
+        assert changed["mask"].all()
+        assert (changed["sparse"] == [5, 0]).all()
+
+
+def test_mismatches_spoil_either_disparity_of_scene_flow_and_keep_it_positive():
+    inputs = np.stack([changed["sparse"] for changed in mismatched(steady_matches(5, 0, 3, 3), 6)])
+    assert (inputs[..., :2] == [5, 0]).all()
+    assert inputs[..., 2:].min() > 0
+    first, second = inputs[..., 2] != 3, inputs[..., 3] != 3
+    assert min(x.mean() for x in (first & ~second, second & ~first, first & second, ~first & ~second)) > 0.02
 
 
 def test_strays_are_wild_and_fall_only_into_holes():

@@ -15,7 +15,7 @@ from ssgp_tf.sensors.projection import unproject
 from tfrecords.labels import depth
 from tfrecords.labels.camera_motion import motion_to
 from tfrecords.labels.merging import Window
-from tfrecords.labels.movers import Frames, with_movers
+from tfrecords.labels.movers import Frames, with_movers, with_patchy_matches
 from tfrecords.sample import Field, Sample, rounded
 
 _STEPS_A_PIXEL = 64
@@ -48,9 +48,11 @@ def motion_sample(
     truth = np.full((*labelled.dense.shape, sum(x.shape[1] for x in values)), np.nan, np.float32)
     truth[rows, columns] = np.hstack(values)
     if seed_of_movers:
-        images, truth = with_movers(np.random.default_rng(seed_of_movers), Frames(images, truth), labelled.dense, rig)
+        rng, still = np.random.default_rng(seed_of_movers), truth
+        images, truth = with_movers(rng, Frames(images, truth), labelled.dense, rig)
         # Plain input teaches scene flow to mend SGBM's holes. Optical flow would only learn to doubt fast matches.
         matches = _plain_matches(*images) if rig else matching.match_frames(*images, matcher=matcher)
+        matches = with_patchy_matches(rng, matches, np.isfinite(truth[..., 0]) & (truth != still).any(-1))
     elif rig:
         matches = matching.match_frames(*images, matcher=matcher, flow=matches)
     valid = np.asarray(np.isfinite(truth).all(-1) & (truth[..., 2:] > 0).all(-1))

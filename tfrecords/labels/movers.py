@@ -9,13 +9,15 @@ import cv2
 import numpy as np
 
 from ssgp_tf.recordings.frames import Stereo
-from tfrecords.synthetic.noise import Rng, log_uniform
+from tfrecords.sample import Field
+from tfrecords.synthetic.noise import Rng, log_uniform, smooth_noise
 from tfrecords.synthetic.outlines import pick_outline
 
-_MOST_MOVERS = 3
+_MOST_MOVERS = 7
 _WIDTHS = {"vehicle": (1.0, 2.8), "blob": (0.4, 1.5), "limbs": (0.5, 1.0)}  # as multiples of the height
 _KIND_SHARES = (0.6, 0.2, 0.2)
 _HEIGHTS, _SPEEDS = (0.1, 0.4), (0.01, 0.22)  # as shares of the frame's height
+_RIM = 13
 _GROWTH, _NOISE = 0.03, 1.5  # deviations, of the size from one frame to the next and of a pixel's value
 
 
@@ -32,6 +34,15 @@ def with_movers(rng: Rng, frames: Frames, depth: np.ndarray, stereo: Stereo | No
     for y, x in rng.choice(known, rng.integers(1, _MOST_MOVERS + 1)) if len(known) else ():
         frames = _with_one(rng, frames, np.array([x, y], float), depth, stereo)
     return frames
+
+
+def with_patchy_matches(rng: Rng, matches: Field, pasted: np.ndarray) -> Field:
+    """Real cars are shiny and plain, so a matcher finds only patches of them, and often misses their rim."""
+    values, mask = matches
+    near = cv2.dilate(pasted.astype(np.uint8), np.ones((_RIM, _RIM), np.uint8)) > 0
+    luck = smooth_noise(rng, mask.shape, log_uniform(rng, 5, 16)) + smooth_noise(rng, mask.shape, len(mask) / 2)
+    mask = mask & ~(near & (luck > 0))
+    return np.where(mask[..., None], values, 0), mask
 
 
 def _with_one(rng: Rng, frames: Frames, centre: np.ndarray, depth: np.ndarray, stereo: Stereo | None) -> Frames:
