@@ -4,10 +4,9 @@ import tensorflow as tf
 
 from ssgp_tf.models import scaling
 from ssgp_tf.tasks import Task
-from tfrecords.sparsify import Tensors, chance
+from tfrecords.sparsify import Tensors
 
 _ROWS_ABOVE_TRUTH = 16
-_GREY_SHARE = 0.3
 
 
 def crop(sample: Tensors, size: tuple[int, int], seed: tf.Tensor, near_truth: bool = False) -> Tensors:
@@ -72,12 +71,3 @@ def recolour(image: tf.Tensor, seed: tf.Tensor) -> tf.Tensor:
     mix = tf.one_hot(order, 3) * 2.0 ** tf.random.stateless_uniform((), seeds[1], -1.3, 0.6)
     mixed = tf.reshape(tf.reshape(image, (-1, 3)) @ mix, tf.shape(image))
     return tf.ensure_shape(tf.minimum(mixed, 255), image.shape)
-
-
-def recolour_or_grey(image: tf.Tensor, seed: tf.Tensor) -> tf.Tensor:
-    """A model that now and then sees no colour cannot lean on the colours of one recording."""
-    image = recolour(image, seed)
-    return tf.where(chance(tf.random.fold_in(seed, 1), _GREY_SHARE), tf.reduce_mean(image, -1, keepdims=True), image)
-
-
-COLOUR_CHANGES = {"flownet": photometric, "gentle": recolour, "gentle_grey": recolour_or_grey}

@@ -162,7 +162,8 @@ class Records:
             sample = tf.cond(sparsify.chance(seeds[3 + axis], 0.5), flipped, sample.copy)
         sample = {key: tf.cast(x, tf.float32) for key, x in sample.items()}
         if options.colour != "none":
-            sample["image"] = augment.COLOUR_CHANGES[options.colour](sample["image"], seeds[5])
+            change = augment.photometric if options.colour == "flownet" else augment.recolour
+            sample["image"] = change(sample["image"], seeds[5])
         return sample
 
 

@@ -28,18 +28,14 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
 }
 # A coarse step sees three whole frames in less time than the whole network takes for one crop.
 _COARSE_SHARE, _AFTER_COARSE = 2 / 3, {"hold_coarse": True, "fine_rate": 0.5}
+# With wrong patches in the input, the coarse levels have more to learn from a recording, and bear a higher rate.
+_COARSE_ON_A_RECORDING = {"mismatches": True, "learning_rate": 2.5e-3, "fine_rate": 0.3}
 # For the light model on a recording. Depth gains most from many small steps. Flow that drifts far from the preset
 # comes to take moving cars for mismatches.
 _ADAPTING: dict[str, dict[str, Any]] = {
     "depth": {"crop": "224,320", "learning_rate": 8e-4, "steps": 6000},
-    "optical_flow": {
-        "learning_rate": 4e-4,
-        "steps": 1000,
-        "keep_start": 0.5,
-        "mismatches": True,
-        "colour": "gentle_grey",
-    },
-    "scene_flow": {"learning_rate": 4e-4, "steps": 3000},
+    "optical_flow": {"learning_rate": 4e-4, "steps": 1500, "keep_start": 0.5, "mismatches": True},
+    "scene_flow": {"learning_rate": 4e-4, "steps": 1500},
 }
 
 
@@ -87,6 +83,8 @@ def resolve(settings: Settings, values: flags.FlagValues, start: Identity, recor
     if settings.budget == "cpu" and settings.recipe == "whitened" and is_shipped and barely_uses_image(start):
         settings = unless_given(settings, {"coarse_steps": round(_COARSE_SHARE * settings.steps)})
         settings = unless_given(settings, _AFTER_COARSE if settings.coarse_steps else {})
+        if settings.coarse_steps and (records.dataset, records.task) == ("recording", "scene_flow"):
+            settings = unless_given(settings, _COARSE_ON_A_RECORDING)
     return settings
 
 

@@ -79,7 +79,7 @@ class Settings:
 
     flip: str = _augmentation("none", "Mirror samples at random.", choices=("none", "horizontal", "both"))
     colour: str = _augmentation(
-        "none", "Which random changes of colour to make.", choices=("none", "flownet", "gentle", "gentle_grey")
+        "none", "Which random changes of colour to make.", choices=("none", "flownet", "gentle")
     )
     sparsify: bool = _augmentation(False, "Draw the input from the truth, even if the records hold an input.")
     degrade: bool = _augmentation(False, "Now and then, thin the input or add noise to it.")

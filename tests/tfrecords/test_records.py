@@ -116,15 +116,6 @@ def test_sparsification_draws_from_valid_truth_with_two_pixels_of_noise():
     assert (np.mean(noise), np.std(noise)) == pytest.approx((0, 2), abs=0.1)
 
 
-def test_three_in_ten_images_turn_grey_and_the_others_are_only_recoloured():
-    image, greys = tf.constant([[[20.0, 50, 110]]]), 0
-    for seed in tf.unstack(tf.random.split(SEED, 200)):
-        changed, recoloured = (augment.COLOUR_CHANGES[name](image, seed).numpy() for name in ("gentle_grey", "gentle"))
-        greys += (is_grey := np.ptp(changed) == 0)
-        np.testing.assert_allclose(changed, recoloured.mean() if is_grey else recoloured, rtol=1e-6)
-    assert 40 < greys < 80
-
-
 def steady_matches(*values):
     """A frame in which every pixel has the same truth, and a match that is right."""
     field, everywhere = np.tile(np.float32(values), (150, 300, 1)), np.ones((150, 300, 1), bool)

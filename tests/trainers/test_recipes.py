@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import tensorflow as tf
 from tests import support
 from tests.support import ROOT, as_flags, succeeds
 from tfrecords.command import parse
+from tfrecords.manifest import read_manifest
 from tfrecords.pipeline import Records
 from trainers.launch import prepare
 from trainers.optimizers import orthogonalize
@@ -91,6 +93,22 @@ def test_on_a_cpu_the_shipped_network_for_motion_trains_its_coarse_levels_first(
     settings = plan("--flagfile=kitti_flow.flags", *flags.split(), records=tmp_path / "flow").settings
     assert [phase.name for phase in phases(settings)] == names
     assert settings.hold_coarse == ("coarse" in names)
+
+
+@pytest.mark.parametrize(
+    ("task", "dataset", "flags", "is_spoilt"),
+    [
+        ("optical_flow", "recording", "--flagfile=adapt.flags", True),
+        ("optical_flow", "recording", "--flagfile=adapt.flags --nomismatches", False),
+        ("scene_flow", "recording", "--flagfile=kitti_sf.flags --budget=cpu", True),
+        ("scene_flow", "synthetic", "--flagfile=kitti_sf.flags --budget=cpu", False),
+    ],
+)
+def test_only_a_recordings_matches_are_given_wrong_patches(plan, tmp_path, task, dataset, flags, is_spoilt):
+    support.build("synthetic", records := tmp_path / task, task=task, count=1, height=32, width=48, val_fraction=0)
+    replace(read_manifest(records), dataset=dataset).write(records)
+    settings = plan(*flags.split(), records=records).settings
+    assert {feed.augmentation.mismatches for phase in phases(settings) for feed in phase.feeds} == {is_spoilt}
 
 
 def test_warnings(plan, capsys, tmp_path):
