@@ -67,11 +67,11 @@ PRESETS = (
     Preset(
         "depth",
         "large",
-        1,
+        2,
         "large_depth.flags",
-        (463.1, 158.3),
-        keras_sha256="8572e2d302813305ed6e9d020364de7a951b31fa01b05626be6b7341fc4d27c6",
-        graph_sha256="503f75dadceb6c96905d98d851739e1a8aad01020b1b88ee7bbd163eb90c67a9",
+        (441.8, 142.7),
+        keras_sha256="4969c3da61c53dc923c329175eb44b262bd86a1f8494d00c3927f7cfc1289afd",
+        graph_sha256="dd5d2db618809a1a071367ee922f6ff54a0f184c63a7b364a0006a7f8f6c8d3c",
     ),
     Preset(
         "depth",
