@@ -20,7 +20,7 @@ _SLIPPING_CHANNELS = ((0, 0, 1, 0), (0, 0, 0, 1), (0, 0, 1, 1))
 def add_mismatches(sample: Tensors, seed: tf.Tensor) -> Tensors:
     def spoil(seed: np.ndarray, sparse: np.ndarray, mask: np.ndarray, *truth: np.ndarray) -> tuple[np.ndarray, ...]:
         rng, sparse, mask = np.random.default_rng(seed.view(np.uint64)), sparse.copy(), mask[..., 0].copy()
-        target, known = truth[0], truth[1].all(-1)
+        target, known = truth[0], np.asarray(truth[1].all(-1))
         if rng.random() < _SHARE_WITH_REPEATS:
             _repeat(rng, sparse, mask, np.where(known[..., None], target[..., :2], 0))
         if sparse.shape[-1] > 2:
