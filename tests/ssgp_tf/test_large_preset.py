@@ -93,7 +93,7 @@ def test_an_exported_onnx_file_holds_the_encoder(ssgp, streets, results, tmp_pat
 
 def test_it_adapts_and_its_run_needs_no_download(streets, results, depth_records, tmp_path, monkeypatch):
     records = shutil.copytree(depth_records, tmp_path / "records")  # the encoder's features are stored in it
-    flags = support.as_flags(records=records, run_dir=tmp_path / "run", steps=1, learning_rate=1e-5, validate_frames=1)
+    flags = support.as_flags(records=records, run_dir=tmp_path / "run", steps=1, learning_rate=1e-4, validate_frames=1)
     said = support.succeeds("-m", "trainers.finetune", "--flagfile=adapt.flags", "--init=preset:large", *flags)
     assert f"from the shipped preset {presets.find('depth', 'large').name}" in said.stdout
     monkeypatch.setenv("SSGP_ENCODER_DIR", str(tmp_path / "nowhere"))
