@@ -83,7 +83,11 @@ def define_flags() -> flags.FlagValues:
         "raw_root", None, "For kitti_depth: the raw set. Default: kitti_raw in or beside the root.", **own
     )
     flags.DEFINE_float(
-        "depth_scale", Source.depth_scale, "For folder and recording: the steps per metre in 16-bit depth.", 1e-9, **own
+        "depth_scale",
+        Source.depth_scale,
+        "For folder and recording: the steps per metre in 16-bit depth. In a bag they are 1000, unless this is given.",
+        1e-9,
+        **own,
     )
     flags.DEFINE_enum(
         "passes", Source.passes, ("clean", "final", "both"), "For ft3d and sintel: which renderings.", **own
@@ -105,12 +109,15 @@ def define_flags() -> flags.FlagValues:
     own["module_name"] = "A recording; most are the input flags of `ssgp interpolate`"
     flags.DEFINE_bool("one_camera", False, "Leave the right camera of a KITTI drive unused.", **own)
     for flag in (flag for flag in fields(Inputs) if flag.name not in values):
+        text, choices = flag.metadata["help"], flag.metadata["choices"]
+        text = f"<{'|'.join(map(str, choices))}>: {text}" if choices else text
         if flag.default is False:
-            flags.DEFINE_bool(flag.name, False, flag.metadata["help"], **own)
+            flags.DEFINE_bool(flag.name, False, text, **own)
+        elif flag.default == ():
+            flags.DEFINE_multi_string(flag.name, None, text, **own)
+            values[flag.name].help = text  # absl adds a remark of its own on repeating the flag
         else:
-            (flags.DEFINE_multi_string if flag.default == () else flags.DEFINE_string)(
-                flag.name, None, flag.metadata["help"], **own
-            )
+            flags.DEFINE_string(flag.name, None, text, **own)
     return values
 
 
