@@ -67,11 +67,11 @@ PRESETS = (
     Preset(
         "depth",
         "large",
-        2,
+        3,
         "large_depth.flags",
-        (441.8, 142.7),
-        keras_sha256="4969c3da61c53dc923c329175eb44b262bd86a1f8494d00c3927f7cfc1289afd",
-        graph_sha256="dd5d2db618809a1a071367ee922f6ff54a0f184c63a7b364a0006a7f8f6c8d3c",
+        (447.1, 148.8),
+        keras_sha256="e90ba1a19f79081109c9df0d951a1cedecd8d6ecbb04d19017f711d61cc3f11a",
+        graph_sha256="07c3a567e9bca0366c1b13534fdb46b620b5691ab9e0c64f7d36fe6f3fe179a5",
     ),
     Preset(
         "depth",

@@ -16,6 +16,7 @@ RELEASED = {
     "scene_flow/light/2": ("b55a272ef8cd", "812540283445"),
     "depth/large/1": ("8572e2d30281", "503f75dadceb"),
     "depth/large/2": ("4969c3da61c5", "dd5d2db61880"),
+    "depth/large/3": ("e90ba1a19f79", "07c3a567e9bc"),
     "depth/paper/1": ("383555ac77d4",),
     "optical_flow/paper/1": ("1e297798b223",),
     "scene_flow/paper/1": ("253f8952cae7",),

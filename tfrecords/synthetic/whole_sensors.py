@@ -31,11 +31,11 @@ def radar(rng: Rng, image: np.ndarray, depth: np.ndarray) -> Reading:
 
 
 _IN_ROOMS: dict[Sensor, float] = {
-    handful: 0.22,
-    point_sensors.random_points: 0.26,
-    point_sensors.corners: 0.3,
-    point_sensors.blocks: 0.1,
-    point_sensors.camera_with_holes: 0.12,
+    handful: 0.24,
+    point_sensors.random_points: 0.38,
+    point_sensors.corners: 0.2,
+    point_sensors.blocks: 0.08,
+    point_sensors.camera_with_holes: 0.1,
 }
 _IN_STREETS: dict[Sensor, float] = {
     handful: 0.5,
