@@ -1,13 +1,13 @@
 """The help of the `python -m` commands."""
 
 import re
-import subprocess
-import sys
+
+from tests.support import succeeds
 
 
 def help_of(module):
     """Each flag's text by its name, in the order of printing."""
-    text = subprocess.run([sys.executable, "-m", module, "--help"], capture_output=True, text=True, check=True).stdout
+    text = succeeds("-m", module, "--help").stdout
     found = re.findall(r"^  --(?:\[no\])?(\w+)\n((?: {6}.*\n)+)", text, re.MULTILINE)
     return {name: " ".join(lines.split()) for name, lines in found}
 

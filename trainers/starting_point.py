@@ -100,9 +100,6 @@ def training_copy(model: keras.Model, precision: str, decentre: float = 1.0) -> 
     """The same model in the current strategy's scope, computing in `precision`."""
     copy = with_precision(model, precision)
     for layer in copy.layers:
-        # On a CPU, a strided convolution's bfloat16 kernel gradient can hold garbage when its map is only a few cells.
-        if layer.name.endswith("_halve") and not tf.config.get_visible_devices("GPU"):
-            layer.dtype_policy = "float32"
         if isinstance(layer, SparseSpatialPropagation) and not tf.config.get_visible_devices("GPU"):
             layer.training_numerator = propagate_fused
         if isinstance(layer, Standardize) and decentre > 1:
