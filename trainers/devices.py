@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import tensorflow as tf
 
@@ -13,19 +14,38 @@ from ssgp_tf.machine import has_bfloat16, usable_cores
 from ssgp_tf.models.gpus import grow_memory_as_needed
 
 _PCI_DEVICES = Path("/sys/bus/pci/devices")
-_THREADS = "TF_NUM_INTRAOP_THREADS"
+_THREADS, _THREADS_ACROSS = "TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS"
+_FEW_CORES = 2  # more have not been measured
 _AMPERE = (8, 0)  # its compute capability
 _NVIDIA, _DISPLAY_CLASS = "0x10de", "0x03"
 
 
-def make_strategy(cpu_devices: int, threads: int) -> tf.distribute.Strategy:
+class Threads(NamedTuple):
+    """The sizes of TensorFlow's two thread pools. At 0, the size is TensorFlow's own choice."""
+
+    within_operations: int = 0
+    across_operations: int = 0
+
+
+def share_cores(threads: int, has_small_operations: bool) -> Threads:
+    """The user's `threads` and TensorFlow's own variables come first."""
+    if threads:
+        return Threads(threads, threads)
+    if os.environ.get(_THREADS):
+        return Threads()
+    if has_small_operations and usable_cores() <= _FEW_CORES and not os.environ.get(_THREADS_ACROSS):
+        return Threads(1, usable_cores())  # splitting a small operation costs more than the second core gives
+    is_limited = usable_cores() < (os.cpu_count() or 1)  # TensorFlow knows no container's quota
+    return Threads(usable_cores()) if is_limited else Threads()
+
+
+def make_strategy(cpu_devices: int, threads: Threads) -> tf.distribute.Strategy:
     """All GPUs, or the cluster in TF_CONFIG. Call it before TensorFlow has run anything."""
     grow_memory_as_needed()
-    if not threads and not os.environ.get(_THREADS) and usable_cores() < (os.cpu_count() or 1):
-        tf.config.threading.set_intra_op_parallelism_threads(usable_cores())  # it knows no container's quota
-    if threads:
-        tf.config.threading.set_intra_op_parallelism_threads(threads)
-        tf.config.threading.set_inter_op_parallelism_threads(threads)
+    if threads.within_operations:
+        tf.config.threading.set_intra_op_parallelism_threads(threads.within_operations)
+    if threads.across_operations:
+        tf.config.threading.set_inter_op_parallelism_threads(threads.across_operations)
     if cpu_devices:
         logical = [tf.config.LogicalDeviceConfiguration()] * cpu_devices
         tf.config.set_logical_device_configuration(tf.config.list_physical_devices("CPU")[0], logical)
@@ -53,7 +73,9 @@ def on_gpus(strategy: tf.distribute.Strategy) -> bool:
 def describe(strategy: tf.distribute.Strategy) -> str:
     gpus = tf.config.list_physical_devices("GPU") if on_gpus(strategy) else []
     names = [tf.config.experimental.get_device_details(gpu).get("device_name", "GPU") for gpu in gpus]
-    cores = tf.config.threading.get_intra_op_parallelism_threads() or os.environ.get(_THREADS) or usable_cores()
+    pools = tf.config.threading
+    largest = max(pools.get_intra_op_parallelism_threads(), pools.get_inter_op_parallelism_threads())
+    cores = largest or os.environ.get(_THREADS) or usable_cores()
     return f"{strategy.num_replicas_in_sync} device(s): {', '.join(names) or f'CPU with {cores} thread(s)'}"
 
 

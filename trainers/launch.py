@@ -1,6 +1,5 @@
 """From the command line to the loop. Whatever can be checked without TensorFlow is checked first."""
 
-from dataclasses import replace
 from typing import Any, NoReturn
 
 from absl import flags
@@ -36,8 +35,7 @@ def prepare(values: flags.FlagValues) -> RunFolder:
     manifest = read_manifest(settings.records_path, settings.dataset or "NAME", settings.task)
     if settings.task not in ("", manifest.task):
         raise InputError(f"{settings.records_path}: holds {manifest.task} records, but --task is {settings.task}")
-    begun = settings.run_path / "start.keras"
-    start = recipes.first_identity(replace(settings, init=str(begun)) if begun.is_file() else settings, manifest.task)
+    start = recipes.first_identity(settings, manifest.task)
     settings = recipes.resolve(settings, values, start, manifest)
     data = {"task": manifest.task, "dataset": manifest.dataset, "samples": manifest.count("train")}
     data["records digest"] = manifest.digest(settings.records_path)
@@ -48,7 +46,7 @@ def prepare(values: flags.FlagValues) -> RunFolder:
         run.add_data("finish digest", _finish_digest(run.settings, manifest.task))
     if run.kept_flags:
         print(f"{run.path}: goes on with the flags that it began with: {' '.join(run.kept_flags)}")
-    if not begun.is_file():
+    if not run.start.is_file():
         for warning in warnings_on_idle(run.settings, given, start, manifest):
             console.warn(warning)
         if any(file and file.parent.name == command.EARLIER for file in files) and not settings.init:

@@ -15,6 +15,7 @@ from ssgp_tf.models.gpus import out_of_memory_advice
 from ssgp_tf.models.inputs import identity_of
 from ssgp_tf.models.losses import LOSSES
 from ssgp_tf.models.store import save_model
+from tfrecords.manifest import read_manifest
 from tfrecords.pipeline import Records
 from tfrecords.sparsify import Tensors
 from trainers import checkpoint, devices, recipes
@@ -34,7 +35,9 @@ _LESS_MEMORY = "start a new run with a smaller --crop, such as 256,512, or a sma
 
 def train(settings: Settings, run: RunFolder) -> int:
     """Start or resume a run, and return the exit status."""
-    strategy = devices.make_strategy(settings.cpu_devices, settings.threads)
+    start = recipes.first_identity(settings, read_manifest(settings.records_path).task)
+    has_small_operations = start.architecture == "light" or settings.coarse_steps > settings.steps / 2
+    strategy = devices.make_strategy(settings.cpu_devices, devices.share_cores(settings.threads, has_small_operations))
     with out_of_memory_advice(_LESS_MEMORY):
         trainer = _Trainer(settings, run, strategy)
         with run.claimed() if devices.is_chief(strategy) else contextlib.nullcontext(), _caught_signals() as signals:

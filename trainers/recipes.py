@@ -41,8 +41,9 @@ _ADAPTING: dict[str, dict[str, Any]] = {
 
 def first_identity(settings: Settings, task: str) -> Identity:
     """What the run's first model says of itself, as far as that can be told without TensorFlow."""
-    if settings.init:
-        return identity.of_keras_file(locate.find_keras_model(settings.init, task)) or Identity(task, "paper")
+    begun = settings.run_path / "start.keras"
+    if init := str(begun) if begun.is_file() else settings.init:
+        return identity.of_keras_file(locate.find_keras_model(init, task)) or Identity(task, "paper")
     if settings.start == "shipped" and not settings.misfit_of_shipped_weights:
         return Identity(task, settings.architecture, origin=presets.find(task, settings.architecture).name)
     return Identity(task, settings.architecture)
