@@ -43,17 +43,22 @@ def phases(settings: Settings, whole_frames: bool = False, working_scale: bool =
     """The model may need `whole_frames`, and may have a `working_scale`."""
     s, rate = settings, settings.learning_rate
 
-    def feed(records: Path, crop: str, batch_size: int, colour: str = s.colour) -> Feed:
+    # Only the coarse levels see enough of a frame to reject a wrong patch, so none is shown while they are held.
+    later_mismatches = s.mismatches and not s.hold_coarse
+
+    def feed(
+        records: Path, crop: str, batch_size: int, colour: str = s.colour, mismatches: bool = later_mismatches
+    ) -> Feed:
         size = () if whole_frames or not crop else s.numbers(crop)
         window = (size[0], size[1]) if size else None
         options = Augmentation(
-            window, s.flip, colour, s.sparsify, s.degrade, s.strays, s.redraw, working_scale, s.mismatches
+            window, s.flip, colour, s.sparsify, s.degrade, s.strays, s.redraw, working_scale, mismatches
         )
         return Feed(records, options, batch_size)
 
     usual, finishing = feed(s.records_path, "crop", s.batch_size), feed(s.finish_path, "finish_crop", 1)
     coarse, blind = (
-        feed(s.records_path, "", _COARSE_BATCH_SIZE, "none"),
+        feed(s.records_path, "", _COARSE_BATCH_SIZE, "none", s.mismatches),
         feed(s.records_path, "crop", s.batch_size, "none"),
     )
     later = partial(partial_models.holding_coarse, whole) if s.hold_coarse else whole

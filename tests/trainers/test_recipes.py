@@ -98,17 +98,18 @@ def test_on_a_cpu_the_shipped_network_for_motion_trains_its_coarse_levels_first(
 @pytest.mark.parametrize(
     ("task", "dataset", "flags", "is_spoilt"),
     [
-        ("optical_flow", "recording", "--flagfile=adapt.flags", True),
-        ("optical_flow", "recording", "--flagfile=adapt.flags --nomismatches", False),
-        ("scene_flow", "recording", "--flagfile=kitti_sf.flags --budget=cpu", True),
-        ("scene_flow", "synthetic", "--flagfile=kitti_sf.flags --budget=cpu", False),
+        ("optical_flow", "recording", "--flagfile=adapt.flags", [True]),
+        ("optical_flow", "recording", "--flagfile=adapt.flags --nomismatches", [False]),
+        ("scene_flow", "recording", "--flagfile=kitti_sf.flags --budget=cpu", [True, False]),
+        ("scene_flow", "recording", "--flagfile=kitti_sf.flags --budget=cpu --nohold_coarse", [True, True]),
+        ("scene_flow", "synthetic", "--flagfile=kitti_sf.flags --budget=cpu", [False, False]),
     ],
 )
 def test_only_a_recordings_matches_are_given_wrong_patches(plan, tmp_path, task, dataset, flags, is_spoilt):
     support.build("synthetic", records := tmp_path / task, task=task, count=1, height=32, width=48, val_fraction=0)
     replace(read_manifest(records), dataset=dataset).write(records)
     settings = plan(*flags.split(), records=records).settings
-    assert {feed.augmentation.mismatches for phase in phases(settings) for feed in phase.feeds} == {is_spoilt}
+    assert [feed.augmentation.mismatches for phase in phases(settings) for feed in phase.feeds] == is_spoilt
 
 
 def test_warnings(plan, capsys, tmp_path):
