@@ -28,21 +28,16 @@ _ON_A_CPU: dict[str, dict[str, Any]] = {
 }
 # A coarse step sees three whole frames in less time than the whole network takes for one crop.
 _COARSE_SHARE, _AFTER_COARSE = 2 / 3, {"hold_coarse": True, "fine_rate": 0.5}
+# A rig's matches are not alike on the left and on the right, so mirrored frames would teach what never occurs.
+_RECORDED_MATCHES = {"mismatches": True, "flip": "none"}
 # With wrong patches in the input, the coarse levels have more to learn from a recording, and bear a higher rate.
-# A rig's stereo matches are missing at the left edge alone, so mirrored frames teach what never occurs. Changes of
-# colour keep the image's layers from learning a few frames by heart.
-_COARSE_ON_A_RECORDING = {
-    "mismatches": True,
-    "learning_rate": 2.5e-3,
-    "fine_rate": 0.3,
-    "flip": "none",
-    "colour": "gentle",
-}
+# Changes of colour make it harder for the image's layers to learn a few frames by heart.
+_COARSE_ON_A_RECORDING = {**_RECORDED_MATCHES, "learning_rate": 2.5e-3, "fine_rate": 0.3, "colour": "gentle"}
 # For the light model on a recording. Depth gains most from many small steps. Flow that drifts far from the preset
 # comes to take moving cars for mismatches.
 _ADAPTING: dict[str, dict[str, Any]] = {
     "depth": {"crop": "224,320", "learning_rate": 8e-4, "steps": 6000},
-    "optical_flow": {"learning_rate": 4e-4, "steps": 1500, "keep_start": 0.5, "mismatches": True},
+    "optical_flow": {**_RECORDED_MATCHES, "learning_rate": 4e-4, "steps": 1500, "keep_start": 0.5},
     "scene_flow": {"learning_rate": 4e-4, "steps": 1500},
 }
 

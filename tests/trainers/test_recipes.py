@@ -112,6 +112,23 @@ def test_only_a_recordings_matches_are_given_wrong_patches(plan, tmp_path, task,
     assert [feed.augmentation.mismatches for phase in phases(settings) for feed in phase.feeds] == is_spoilt
 
 
+@pytest.mark.parametrize(
+    ("task", "dataset", "flags", "flip"),
+    [
+        ("optical_flow", "recording", "--flagfile=adapt.flags", "none"),
+        ("optical_flow", "recording", "--flagfile=adapt.flags --flip=both", "both"),
+        ("scene_flow", "recording", "--flagfile=kitti_sf.flags --budget=cpu", "none"),
+        ("scene_flow", "synthetic", "--flagfile=kitti_sf.flags --budget=cpu", "horizontal"),
+        ("depth", "recording", "--flagfile=adapt.flags", "horizontal"),
+    ],
+)
+def test_which_runs_mirror_their_frames(plan, tmp_path, task, dataset, flags, flip):
+    support.build("synthetic", records := tmp_path / task, task=task, count=1, height=32, width=48, val_fraction=0)
+    replace(read_manifest(records), dataset=dataset).write(records)
+    settings = plan(*flags.split(), records=records).settings
+    assert {feed.augmentation.flip for phase in phases(settings) for feed in phase.feeds} == {flip}
+
+
 def test_warnings(plan, capsys, tmp_path):
     plan("--flagfile=kitti_depth.flags")
     assert capsys.readouterr().err == ""
