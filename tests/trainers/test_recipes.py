@@ -95,6 +95,13 @@ def test_on_a_cpu_the_shipped_network_for_motion_trains_its_coarse_levels_first(
     assert settings.hold_coarse == ("coarse" in names)
 
 
+def records_named(dataset, task, folder):
+    """One procedural sample, whose manifest says that it comes from `dataset`."""
+    support.build("synthetic", records := folder / task, task=task, count=1, height=32, width=48, val_fraction=0)
+    replace(read_manifest(records), dataset=dataset).write(records)
+    return records
+
+
 @pytest.mark.parametrize(
     ("task", "dataset", "flags", "is_spoilt"),
     [
@@ -106,9 +113,7 @@ def test_on_a_cpu_the_shipped_network_for_motion_trains_its_coarse_levels_first(
     ],
 )
 def test_only_a_recordings_matches_are_given_wrong_patches(plan, tmp_path, task, dataset, flags, is_spoilt):
-    support.build("synthetic", records := tmp_path / task, task=task, count=1, height=32, width=48, val_fraction=0)
-    replace(read_manifest(records), dataset=dataset).write(records)
-    settings = plan(*flags.split(), records=records).settings
+    settings = plan(*flags.split(), records=records_named(dataset, task, tmp_path)).settings
     assert [feed.augmentation.mismatches for phase in phases(settings) for feed in phase.feeds] == is_spoilt
 
 
@@ -123,9 +128,7 @@ def test_only_a_recordings_matches_are_given_wrong_patches(plan, tmp_path, task,
     ],
 )
 def test_which_runs_mirror_their_frames(plan, tmp_path, task, dataset, flags, flip):
-    support.build("synthetic", records := tmp_path / task, task=task, count=1, height=32, width=48, val_fraction=0)
-    replace(read_manifest(records), dataset=dataset).write(records)
-    settings = plan(*flags.split(), records=records).settings
+    settings = plan(*flags.split(), records=records_named(dataset, task, tmp_path)).settings
     assert {feed.augmentation.flip for phase in phases(settings) for feed in phase.feeds} == {flip}
 
 
