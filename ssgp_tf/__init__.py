@@ -1,6 +1,7 @@
 """Sparse Spatial Guided Propagation: an image and sparse measurements in, a dense map out."""
 
 import importlib
+import os
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,10 @@ if TYPE_CHECKING:
     from ssgp_tf.sensors.clouds import depth_to_cloud
     from ssgp_tf.sensors.projection import project_points
 
-__version__ = "0.3.0"
+# Both libraries read these as they are imported, and otherwise report on their use.
+os.environ.update(ORT_DISABLE_TELEMETRY="1", HF_HUB_DISABLE_TELEMETRY="1")
+
+__version__ = "0.4.0"
 __all__ = [
     "Camera",
     "History",

@@ -13,6 +13,7 @@ from typing import Any
 from ssgp_tf.errors import InputError, first_line
 
 _PREFIX = ".partial-"
+_OWN_NAMES = f"{_PREFIX}{'[0-9a-f]' * 12}-*"  # others may call their files partial too
 _DAY = 86400
 
 
@@ -60,13 +61,13 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def remove_leftovers(folder: Path) -> None:
-    """Delete what a killed process left half written.
+    """Delete what a killed process of ours left half written.
 
     Whoever writes holds a shared lock on the folder. While anyone does, or where there are no locks, only what is a day
     old can be told from a living job's file.
     """
     with _locked(folder, alone=True) as is_alone:
-        for path in folder.glob(f"{_PREFIX}*"):
+        for path in folder.glob(_OWN_NAMES):
             with contextlib.suppress(OSError):
                 if is_alone or time.time() - path.stat().st_mtime > _DAY:
                     _remove(path)

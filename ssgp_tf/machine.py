@@ -1,10 +1,14 @@
 """What this process may use of the machine."""
 
+import atexit
 import contextlib
 import ctypes
+import functools
 import math
 import os
 import platform
+import shutil
+import tempfile
 from pathlib import Path
 
 _CGROUP, _PROCESSOR = Path("/sys/fs/cgroup"), Path("/proc/cpuinfo")
@@ -51,5 +55,22 @@ def keep_freed_memory() -> None:
 
 
 def cache_folder() -> Path:
-    """For files that can be made or fetched again."""
-    return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "ssgp_tf").absolute()
+    """For files that can be made again."""
+    folder = Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "ssgp_tf")
+    return folder if folder.is_absolute() else _scratch()
+
+
+def writable_or_scratch(cache: Path) -> Path:
+    """A cache folder; or, where there is no home or it is read-only, one that lasts as long as the process."""
+    if not str(cache).startswith("~"):
+        with contextlib.suppress(OSError):
+            cache.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=cache).close()
+            return cache
+    return _scratch()
+
+
+@functools.cache
+def _scratch() -> Path:
+    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(prefix="ssgp_tf-"), ignore_errors=True)
+    return Path(folder)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ssgp_tf.machine import cache_folder, keep_freed_memory
+from ssgp_tf.machine import keep_freed_memory
 from tests import support
 
 
@@ -16,12 +16,11 @@ def pytest_configure():
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     """Tests neither fill the user's cache nor depend on it, but for the image encoder, which is a large download."""
-    encoder, folder = cache_folder() / "dinov2-small", tmp_path_factory.mktemp("cache")
+    from huggingface_hub import constants
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(folder))
-        if encoder.is_dir():
-            cache_folder().mkdir()
-            (cache_folder() / encoder.name).symlink_to(encoder)
+        patch.setenv("HF_HUB_CACHE", constants.HF_HUB_CACHE)
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
 
 

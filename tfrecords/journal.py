@@ -9,8 +9,10 @@ from pathlib import Path
 
 from ssgp_tf import atomic
 from ssgp_tf.errors import InputError
-from tfrecords.manifest import Shard
+from tfrecords.manifest import FILE_NAME, Shard
 from tfrecords.sample import Entry
+
+PICTURES = "samples"  # the folder that shows a recording's labels
 
 
 class Journal:
@@ -23,11 +25,16 @@ class Journal:
         return self._is_taken() and marker.is_file() and marker.read_text() == _hash(recipe)
 
     def claim(self, recipe: str) -> None:
+        """Refuse a folder in which anything that is not ours would be replaced."""
+        marker = self.folder / "recipe"
+        for name in () if marker.is_file() else (FILE_NAME, PICTURES, self.folder.name):
+            if (path := self._output / name).is_file() or any(path.glob("[!.]*")):
+                raise InputError(f"{path}: was not made by this build, and would be replaced; choose a new --output")
         if self._is_taken() and not self.holds(recipe):
             raise InputError(
                 f"{self._output}: holds records of another data set, matcher or other options; choose a new --output"
             )
-        if (marker := self.folder / "recipe").is_file() and marker.read_text() != _hash(recipe):
+        if marker.is_file() and marker.read_text() != _hash(recipe):
             shutil.rmtree(self.folder)  # it may hold frames that were read with other flags
         atomic.write_bytes(self.folder / "recipe", _hash(recipe).encode())
         atomic.remove_leftovers(self._output)

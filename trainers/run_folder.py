@@ -2,10 +2,11 @@
 
 import contextlib
 import json
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
+
+import filelock
 
 from ssgp_tf import atomic, console
 from ssgp_tf.errors import InputError, first_line
@@ -65,8 +66,7 @@ class RunFolder:
     def claimed(self) -> Iterator[None]:
         """Hold the folder against other processes. The lock goes with the process, however it ends."""
         self.path.mkdir(parents=True, exist_ok=True)
-        with (self.path / _LOCK).open("w") as lock:
-            self._lock(lock)
+        with self._lock():
             self.check()
             for folder in (self.path, self.path / "saved_model"):
                 atomic.remove_leftovers(folder)
@@ -95,14 +95,12 @@ class RunFolder:
     def _identity(self) -> dict[str, Any]:
         return self.settings.identity() | self._data
 
-    def _lock(self, file: IO[str]) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
+    def _lock(self) -> contextlib.AbstractContextManager:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            # A lock that is only a file would outlive a killed job, and keep the run from resuming on another node.
+            return filelock.FileLock(self.path / _LOCK, fallback_to_soft=False).acquire(blocking=False)
+        except filelock.Timeout:
             raise InputError(f"{self.path}: another process is training in this folder") from None
         except OSError as error:  # many Lustre and NFS mounts
             console.warn(f"{self.path}: cannot be locked ({first_line(error)}); never start two runs in it at once")
+            return contextlib.nullcontext()

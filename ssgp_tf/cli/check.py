@@ -15,7 +15,7 @@ from ssgp_tf.errors import InputError, naming_lack_of_memory
 from ssgp_tf.inference import locate
 from ssgp_tf.inference.interpolator import Interpolator
 from ssgp_tf.io import images
-from ssgp_tf.io.listing import file_identity
+from ssgp_tf.paths import file_identity
 from ssgp_tf.recordings.frames import Frame, read_frame
 from ssgp_tf.recordings.moments import Recording
 from ssgp_tf.recordings.opening import open_for_task

@@ -10,7 +10,7 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.io.calibration import document
 from ssgp_tf.io.clouds import writing
 from ssgp_tf.io.fields import parts_of
-from ssgp_tf.io.listing import file_identity
+from ssgp_tf.paths import file_identity
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.opening import holds_many
 from ssgp_tf.recordings.options import Inputs

@@ -94,7 +94,7 @@ def _as_borrowed(graph: onnx.GraphProto, shapes: dict[str, tuple[int, ...]]) -> 
     for name, shape in shapes.items():
         tensor = graph.initializer.add(name=name, dims=shape, data_type=onnx.TensorProto.FLOAT)
         tensor.data_location = onnx.TensorProto.EXTERNAL
-        tensor.external_data.add(key="location", value=encoder.BORROWED)
+        tensor.external_data.add(key="location", value=encoder.REPOSITORY)
 
 
 def _stating(proto: onnx.ModelProto, stated: Identity) -> onnx.ModelProto:

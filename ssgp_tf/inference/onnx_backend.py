@@ -67,7 +67,7 @@ class OnnxBackend:
         # Idle threads would spin, and take the cores from whatever reads and writes the files meanwhile.
         options.add_session_config_entry("session.force_spinning_stop", "1")
         options.add_session_config_entry("session.intra_op.spin_duration_us", "100")
-        if encoder.BORROWED.encode() in self.content:
+        if encoder.REPOSITORY.encode() in self.content:
             weights = encoder.published_weights()
             values = [onnxruntime.OrtValue.ortvalue_from_numpy(x) for x in weights.values()]
             options.add_external_initializers(list(weights), values)

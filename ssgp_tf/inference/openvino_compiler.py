@@ -87,7 +87,9 @@ class Compiler:
         with contextlib.suppress(OSError, RuntimeError, InputError):
             graph = compiled.export_model().getvalue()
             atomic.write_bytes(self._file, _checksum(graph) + graph)
-            for old in sorted(self._file.parent.iterdir(), key=os.path.getmtime)[:-_CACHED_GRAPHS]:
+            for old in sorted(self._file.parent.glob(f"{'[0-9a-f]' * 32}.blob"), key=os.path.getmtime)[
+                :-_CACHED_GRAPHS
+            ]:
                 old.unlink()
 
     def _network(self) -> bytes:

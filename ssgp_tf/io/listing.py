@@ -9,6 +9,8 @@ from collections.abc import Collection
 from decimal import Decimal
 from pathlib import Path
 
+from ssgp_tf.paths import user_path
+
 Named = dict[str, list[Path]]  # two files of one name are a clash
 
 # In KITTI's depth selection, each name holds the name of its own folder.
@@ -32,7 +34,7 @@ def is_many(path: Path) -> bool:
 def by_name(source: Path, suffixes: Collection[str]) -> Named:
     """Files with one of `suffixes`, by their path in a folder less the suffix, or by what the wildcards match."""
     found, is_folder = defaultdict(list), not is_pattern(source)
-    pattern = source if is_folder else source.expanduser()
+    pattern = source if is_folder else user_path(source)
     paths = list_files(source, "**/*") if is_folder else sorted(map(Path, glob.glob(str(pattern), recursive=True)))
     for path in filter(Path.is_file, paths):
         plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
@@ -63,11 +65,3 @@ def _matched(pattern: Path, path: Path, plain: Path) -> str:
         if match and (text := match.string[match.start(index) : min(match.end(index), stem_end)]):
             name += (("/" if "/" in before else "_") if name and not name.endswith("/") else "") + text
     return name.strip("/") or plain.stem
-
-
-def file_identity(path: Path) -> tuple[int, int] | str:
-    """The same for all names of one file."""
-    try:
-        return path.stat().st_dev, path.stat().st_ino
-    except OSError:
-        return os.path.realpath(path)

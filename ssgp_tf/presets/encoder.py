@@ -6,16 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ssgp_tf import atomic
 from ssgp_tf.errors import InputError, first_line
-from ssgp_tf.machine import cache_folder
+from ssgp_tf.machine import writable_or_scratch
+from ssgp_tf.paths import user_path
 
 FOLDER_VARIABLE = "SSGP_ENCODER_DIR"
+REPOSITORY = "facebook/dinov2-small"  # in the shipped ONNX graph, also the location of the tensors that it lacks
 FILE_NAME = "model.safetensors"
-URL = f"https://huggingface.co/facebook/dinov2-small/resolve/main/{FILE_NAME}"
+URL = f"https://huggingface.co/{REPOSITORY}/resolve/main/{FILE_NAME}"
 SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
-BORROWED = "facebook/dinov2-small"  # in the shipped ONNX graph, the location of the tensors that it lacks
-_BYTES, _TIMEOUT_SECONDS = 88_249_960, 60
 
 
 class EncoderError(InputError):
@@ -30,42 +29,28 @@ def published_weights() -> dict[str, np.ndarray]:
 
 
 def weights_file() -> Path:
-    """The checked file, from the folder that the user names, or else from a cache that is filled on first use."""
+    """The checked file, from the folder that the user names, or else from Hugging Face's cache."""
     named = os.environ.get(FOLDER_VARIABLE)
-    path = Path(named or cache_folder() / "dinov2-small").expanduser() / FILE_NAME
+    path = user_path(named) / FILE_NAME if named else _from_hub()
     if not path.is_file():
-        if named:
-            raise EncoderError(f"{path}: no such file; fetch it from {URL}, or unset {FOLDER_VARIABLE}")
-        _download(path)
-    elif _digest(path) != SHA256:
+        raise EncoderError(f"{path}: no such file; fetch it from {URL}, or unset {FOLDER_VARIABLE}")
+    if hashlib.sha256(path.read_bytes()).hexdigest() != SHA256:
         raise EncoderError(f"{path}: its SHA-256 is not that of DINOv2-small; delete it, or replace it with {URL}")
     return path
 
 
-def _download(path: Path) -> None:
-    import http.client
-    import urllib.request
+def _from_hub() -> Path:
+    """Once the file is in the cache, no request is made."""
+    import huggingface_hub as hub
+    from huggingface_hub.constants import HF_HUB_CACHE
 
-    from tqdm import tqdm
-
-    with atomic.replacing(path) as temporary, temporary.open("wb") as file:
-        try:
-            with (
-                urllib.request.urlopen(URL, timeout=_TIMEOUT_SECONDS) as reply,
-                tqdm(desc="downloading DINOv2-small", total=_BYTES, unit="B", unit_scale=True) as bar,
-            ):
-                while file.tell() <= _BYTES and (chunk := reply.read(1 << 20)):
-                    bar.update(file.write(chunk))
-            file.flush()
-            if _digest(temporary) != SHA256:
-                raise OSError("what arrived has another SHA-256")
-        except (OSError, http.client.HTTPException) as error:
-            raise EncoderError(
-                f"{path}: cannot download the large model's image encoder ({first_line(error)}); fetch {URL} and put "
-                f"it there, or into a folder that {FOLDER_VARIABLE} names"
-            ) from None
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    cache = Path(HF_HUB_CACHE)
+    if isinstance(found := hub.try_to_load_from_cache(REPOSITORY, FILE_NAME, cache), str):
+        return Path(found)
+    try:
+        return Path(hub.hf_hub_download(REPOSITORY, FILE_NAME, cache_dir=writable_or_scratch(cache), token=False))
+    except Exception as error:  # the errors of the hub and of its HTTP client share no base class
+        raise EncoderError(
+            f"cannot download the large model's image encoder ({first_line(error)}); fetch {URL}, and name its folder "
+            f"in {FOLDER_VARIABLE}"
+        ) from None

@@ -12,7 +12,8 @@ from ssgp_tf.defaults import MAX_GAP
 from ssgp_tf.errors import InputError
 from ssgp_tf.io import formats, pairing, timestamps
 from ssgp_tf.io.images import ARRAY_SUFFIX, IMAGE_SUFFIXES
-from ssgp_tf.io.listing import Named, by_name, file_identity, is_many, is_pattern, natural
+from ssgp_tf.io.listing import Named, by_name, is_many, is_pattern, natural
+from ssgp_tf.paths import file_identity
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.recordings.rigs import Rigs, is_per_frame

@@ -10,7 +10,7 @@ from ssgp_tf import matching
 from ssgp_tf.errors import InputError
 from ssgp_tf.io import formats, images, sparse
 from ssgp_tf.io.fields import MapOptions
-from ssgp_tf.io.listing import file_identity
+from ssgp_tf.paths import file_identity
 from ssgp_tf.recordings.moments import Moment
 from ssgp_tf.recordings.options import FRAME_ROLES, Inputs
 from ssgp_tf.sensors.camera import Camera

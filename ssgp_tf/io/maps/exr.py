@@ -20,13 +20,14 @@ def read(path: Path, max_megapixels: float, width: int) -> np.ndarray:
     import OpenEXR
 
     with decoding(path, "EXR"):
-        for part in OpenEXR.File(str(path), header_only=True).parts:
+        content = path.read_bytes()  # OpenEXR takes only names in UTF-8
+        for part in OpenEXR.File(io.BytesIO(content), header_only=True).parts:
             low, high = (corner.astype(np.int64) for corner in part.header["dataWindow"])
             check_size(path, int(high[1] - low[1] + 1), int(high[0] - low[0] + 1), max_megapixels)
             if not np.array_equal(part.header["dataWindow"], part.header["displayWindow"]):
                 raise InputError(f"{path}: its data window is not its display window; save it uncropped")
         channels = {}
-        for part in OpenEXR.File(str(path), separate_channels=True).parts:
+        for part in OpenEXR.File(io.BytesIO(content), separate_channels=True).parts:
             for name, channel in part.channels.items():
                 is_bare = "." not in name and bool(part.name())  # such as the Z of a part that is named `normal`
                 channels[f"{part.name()}.{name}".lower() if is_bare else name.lower()] = channel.pixels

@@ -125,7 +125,7 @@ def test_one_frame_without_memory_spares_the_rest_and_leftovers_go(ssgp, monkeyp
     for metres in (1, 2, 3):
         put(f"rgb/{metres}.png")
         put_depth(f"depth/{metres}.png", metres)
-    put("out/.partial-0a1b2c-1.png")
+    put("out/.partial-0a1b2c3d4e5f-1.png")
     status, _, err = ssgp(**FOLDERS)
     assert (status, "2.png" in err, "memory" in err) == (1, True, True)
     assert sorted(path.name for path in Path("out").iterdir()) == ["1.npy", "3.npy"]

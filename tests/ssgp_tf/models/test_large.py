@@ -1,13 +1,11 @@
 """The large model's encoder, and where its weights come from."""
 
-import urllib.error
-import urllib.request
-
 import numpy as np
 import pytest
 
 from ssgp_tf import InputError
 from ssgp_tf.presets import encoder
+from tests import support
 
 
 @pytest.mark.slow
@@ -31,16 +29,24 @@ def test_other_weights_are_refused(tmp_path, monkeypatch):
         encoder.weights_file()
 
 
-def test_without_a_network_the_message_says_what_to_fetch(tmp_path, monkeypatch):
-    def unreachable(*_, **__):
-        raise urllib.error.URLError("no route")
+@pytest.mark.parametrize("cache", ["empty", "unwritable"])
+def test_without_a_network_the_message_says_what_to_fetch(cache, tmp_path):
+    (tmp_path / "unwritable").touch()  # not even root makes a folder below a file
+    env = {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(tmp_path / cache / "hub"), "SSGP_ENCODER_DIR": ""}
+    flags = support.as_flags(task="depth", model="preset:large", output="m.onnx")
+    result = support.python("-m", "ssgp_tf", "export", *flags, env=env, cwd=tmp_path)
+    support.assert_one_error_line(result, "fetch https://huggingface.co/facebook/dinov2-small", "SSGP_ENCODER_DIR")
+    assert "damaged" not in result.stderr
 
-    monkeypatch.delenv("SSGP_ENCODER_DIR", raising=False)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(urllib.request, "urlopen", unreachable)
-    with pytest.raises(InputError, match=r"fetch https://huggingface\.co/facebook/dinov2-small.*SSGP_ENCODER_DIR"):
-        encoder.weights_file()
-    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+def test_a_cache_that_cannot_be_written_is_passed_by(tmp_path, monkeypatch):
+    import huggingface_hub
+
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "file/hub"))
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", lambda *_, cache_dir, token: cache_dir / "weights")
+    encoder._from_hub().write_bytes(b"arrived")
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
 @pytest.mark.parametrize("amplitude", [2, 9])
