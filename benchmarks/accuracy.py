@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.samples import ROWS, Case
+from benchmarks.samples import KITTI_STEREO, ROWS, Case
 from ssgp_tf import InputError, Interpolator, match_frames
+from ssgp_tf.pipeline.stages import with_stereo_error
 from ssgp_tf.presets import PRESETS
 from ssgp_tf.scores import Scores
+from ssgp_tf.sensors.points import Points
 from ssgp_tf.tasks import Task, get_task
 
 _DOUBTED_SHARE = 0.2
@@ -102,6 +104,8 @@ def _best_peers(task: Task, cases: list[Case]) -> str:
 def _calibration(model: Interpolator, case: Case) -> list[float]:
     (truth, valid), (sparse, mask) = case.truth, _points(case)
     result = model.predict(case.image, sparse, mask)
+    if case.is_stereo:
+        result = with_stereo_error(result, Points(sparse, mask), KITTI_STEREO)
     assert result.confidence is not None
     unit = 1 if get_task(model.task).is_motion else np.exp(np.log(sparse[mask]).mean()) / 100
     error = np.linalg.norm(result.dense - truth, axis=-1)[valid] / unit

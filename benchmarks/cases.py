@@ -15,7 +15,7 @@ import psutil
 import ssgp_tf
 from benchmarks import peers
 from benchmarks.frames import KITTI, kitti_frame, kitti_pair, repeated
-from ssgp_tf.inference.openvino_backend import STREAM_FRAMES
+from ssgp_tf.runtimes.openvino_backend import STREAM_FRAMES
 from ssgp_tf.tasks import TASKS
 from tfrecords.manifest import Manifest
 from tfrecords.sample import Entry, Sample

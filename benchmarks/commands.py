@@ -81,7 +81,10 @@ def many_frames(folder: Path) -> Figures:
 
 def whole_drive(folder: Path, repeats: int) -> Figures:
     """Drive 0005, so many times over, from its images and scans to PNG files. The time includes the command's start."""
-    source, os.environ["XDG_CACHE_HOME"] = drive.inputs_of(data_folder().absolute(), "0005"), str(folder / "cache")
+    source, os.environ["XDG_CACHE_HOME"] = (
+        drive.recording_of(data_folder().absolute(), "0005").inputs,
+        str(folder / "cache"),
+    )
     for role, frames in (("image", source.image), ("sparse", source.sparse)):
         assert frames
         (folder / role).mkdir()

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.samples import MATCH_LIMIT, thinned
 from ssgp_tf import io, matching
 from ssgp_tf.matching.warping import warp
-from tfrecords.synthetic.scenes import make_sample
+from tfrecords.synthetic.scenes import make_varied_sample
 
 KITTI = (375, 1242)
 
@@ -17,14 +17,14 @@ Frame = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 def kitti_frame(task: str) -> Frame:
     if not os.environ.get("SSGP_DATA"):
-        sample = make_sample(task, KITTI, (0, 0))
+        sample = make_varied_sample(task, KITTI, (0, 0))
         assert sample.sparse
         image, (sparse, mask) = sample.image, sample.sparse
     elif task == "depth":
         data, drive = Path(os.environ["SSGP_DATA"]), "2011_09_26_drive_0001_sync"
         image = io.read_image(data / f"kitti_raw/2011_09_26/{drive}/image_02/data/0000000005.png")
         scan = data / f"kitti_depth/train/{drive}/proj_depth/velodyne_raw/image_02/0000000005.png"
-        sparse, mask = io.read_field(scan, task)
+        sparse, mask = io.read_field(scan, task, depth_scale=256)
     else:
         base = Path(os.environ["SSGP_DATA"], "kitti2015/training")
         views = ("image_2", "image_3") if task == "scene_flow" else ("image_2",)
@@ -36,7 +36,7 @@ def kitti_frame(task: str) -> Frame:
 def kitti_pair() -> list[np.ndarray]:
     if data := os.environ.get("SSGP_DATA"):
         return [io.read_image(Path(data, f"kitti2015/training/image_2/000002_{time}.png")) for time in (10, 11)]
-    sample = make_sample("optical_flow", KITTI, (0, 0))
+    sample = make_varied_sample("optical_flow", KITTI, (0, 0))
     assert sample.target
     return [warp(sample.image, sample.target[0]), sample.image]
 

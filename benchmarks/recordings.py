@@ -8,11 +8,8 @@ import numpy as np
 from benchmarks import drive, samples
 from benchmarks.accuracy import data_folder, print_heading, print_row, spelled
 from ssgp_tf import Camera, History, Interpolator, baselines
-from ssgp_tf.inference.cleaning import trusted_pixels
-from ssgp_tf.inference.history import EarlierPoints
+from ssgp_tf.inference.trust import trusted_pixels
 from ssgp_tf.matching.warping import grey
-from ssgp_tf.recordings.moments import Recording
-from ssgp_tf.recordings.tracking import Tracker
 from ssgp_tf.scores import Scores
 from ssgp_tf.sensors.holdout import HiddenErrors, hold_out
 from ssgp_tf.sensors.scan_lines import line_numbers
@@ -40,14 +37,13 @@ def history() -> None:
     model = Interpolator.from_preset("depth")
     print_heading("drive 0001", "one scan", "with four earlier scans")
     for every in (1, 4):
-        tracker, earlier = Tracker(Recording(list, 0, [])), EarlierPoints(4)
+        tracked: History | None = None
         alone, together = Scores(_DEPTH), Scores(_DEPTH)
         for index, (frame, truth) in enumerate(drive.frames(data_folder(), every)):
-            points, pose = (frame.points.values, frame.points.mask), tracker.track(frame).pose
-            assert pose is not None
-            result = earlier.fill(model.predict, frame.image, frame.points, frame.camera(), pose)[0]
+            tracked = tracked or History(model, frame.required_camera())
+            result = tracked.predict(frame.image, frame.points)
             if index >= 4:
-                alone.add(model(frame.image, *points), *truth)
+                alone.add(model(frame.image, frame.points.values, frame.points.mask), *truth)
                 together.add(result.dense, *truth)
         print_row(
             f"{64 // every} lines", *(spelled([x.result()[key] for key in ("rmse", "mae")]) for x in (alone, together))

@@ -17,7 +17,7 @@ from ssgp_tf.sensors.points import random_subset
 
 MATCH_LIMIT = 32766  # OpenCV's interpolators refuse more
 _NYU_FRAME = np.s_[12:-12, 16:-16]  # less its white border
-_KITTI_STEREO = 387.6  # focal length in pixels x baseline in metres
+KITTI_STEREO = 387.6  # focal length in pixels x baseline in metres
 _STEREO_MEDIAN = 2.0  # metres; Middlebury's disparities have no unit
 
 
@@ -28,6 +28,7 @@ class Case:
     truth: Matches
     points: Matches | None = None
     others: tuple[np.ndarray, ...] = ()  # in place of points: the further arguments of match_frames
+    is_stereo: bool = False  # whether the points are the stereo matcher's
 
 
 Cases = Callable[[Path], Iterator[Case]]
@@ -44,7 +45,8 @@ def lidar(data: Path) -> Iterator[Case]:
         else:
             drive, truth = scan.parts[-5], Path(str(scan).replace("velodyne_raw", "groundtruth"))
             image = data / "kitti_raw" / drive[:10] / drive / scan.parent.name / "data" / scan.name
-        yield Case(image, io.read_image(image), io.read_field(truth, "depth"), io.read_field(scan, "depth"))
+        right, points = (io.read_field(path, "depth", depth_scale=256) for path in (truth, scan))
+        yield Case(image, io.read_image(image), right, points)
 
 
 def nyu(data: Path) -> Iterator[Case]:
@@ -80,15 +82,15 @@ def scans(every: int, top: int, data: Path) -> Iterator[Case]:
 
 def streets(data: Path) -> Iterator[Case]:
     for path in sorted(data.glob("streets/disp_noc_0/*.png")):
-        (disparity, valid), image = io.read_field(path, "depth"), data / "streets/image_2" / path.name
-        yield Case(image, io.read_image(image), (_KITTI_STEREO / np.maximum(disparity, 1e-3), valid))
+        (disparity, valid), image = io.read_field(path, "depth", depth_scale=256), data / "streets/image_2" / path.name
+        yield Case(image, io.read_image(image), (KITTI_STEREO / np.maximum(disparity, 1e-3), valid))
 
 
 def with_stereo(case: Case) -> Case:
     """The built-in matcher's disparities, as `ssgp interpolate --right_image` finds them."""
     right = io.read_image(case.path.parents[1] / "image_3" / case.path.name)
     disparity = match_stereo(case.image, right, None, careful=True)
-    return replace(case, points=(_KITTI_STEREO / np.maximum(disparity[..., None], 1e-3), disparity > 0))
+    return replace(case, points=(KITTI_STEREO / np.maximum(disparity[..., None], 1e-3), disparity > 0), is_stereo=True)
 
 
 def random_points(case: Case, count: int = 500) -> Case:

@@ -12,12 +12,16 @@ from ssgp_tf.keras_backend import require_tensorflow
 
 if TYPE_CHECKING:
     from ssgp_tf import io, layers, losses, metrics
-    from ssgp_tf.inference.history import History
     from ssgp_tf.inference.interpolator import Interpolator
     from ssgp_tf.matching import match_frames
     from ssgp_tf.models.paper import build_model
     from ssgp_tf.models.store import load_preset
     from ssgp_tf.models.trainable import Trainable
+    from ssgp_tf.pipeline.checking import check
+    from ssgp_tf.pipeline.filling import fill
+    from ssgp_tf.pipeline.history import History
+    from ssgp_tf.pipeline.world_map import WorldMap
+    from ssgp_tf.recordings.opening import open_recording
     from ssgp_tf.sensors.camera import Camera
     from ssgp_tf.sensors.clouds import depth_to_cloud
     from ssgp_tf.sensors.projection import project_points
@@ -32,20 +36,28 @@ __all__ = [
     "InputError",
     "Interpolator",
     "Trainable",
+    "WorldMap",
     "build_model",
+    "check",
     "depth_to_cloud",
+    "fill",
     "io",
     "layers",
     "load_preset",
     "losses",
     "match_frames",
     "metrics",
+    "open_recording",
     "project_points",
 ]
 
 _HOMES = {
     "Camera": "ssgp_tf.sensors.camera",
-    "History": "ssgp_tf.inference.history",
+    "History": "ssgp_tf.pipeline.history",
+    "WorldMap": "ssgp_tf.pipeline.world_map",
+    "check": "ssgp_tf.pipeline.checking",
+    "fill": "ssgp_tf.pipeline.filling",
+    "open_recording": "ssgp_tf.recordings.opening",
     "Interpolator": "ssgp_tf.inference.interpolator",
     "Trainable": "ssgp_tf.models.trainable",
     "build_model": "ssgp_tf.models.paper",

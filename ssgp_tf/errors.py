@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the file or argument, and the cause."""
 
 
+class FatalError(InputError):
+    """A fault that would fail every frame of a recording alike, and so ends the work at once."""
+
+
 def first_line(error: BaseException) -> str:
     """Shorten another library's error so that it fits into one of our messages."""
     if isinstance(error, OSError) and error.strerror:

@@ -12,6 +12,7 @@ from ssgp_tf.tasks import get_task, task_with_width
 
 ARCHITECTURES = ("light", "paper", "large")
 KEY = "ssgp_tf"  # in an ONNX file's metadata
+ONNX_NETWORK = "SparseToDenseNetwork"  # the function that an exported ONNX file calls at its working scale
 SAVED_MODEL_FILE = "assets.extra/ssgp_tf.json"
 INPUTS = ("image", "sparse", "mask")
 OUTPUTS = ("dense", "confidence", "sky")
@@ -82,7 +83,7 @@ def of_keras_file(path: Path) -> Identity | None:
             return from_stated(stamps[0], ())
         (sparse,) = (node for node in nodes if node.get("name") == "sparse" and "batch_shape" in node)
         is_light = any(node.get("name") == "draft_double" for node in nodes)
-        return of_version_1(sparse["batch_shape"][-1], ["confidence"] * is_light)
+        return of_version_1(sparse["batch_shape"][-1], ["confidence"] if is_light else [])
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
         return None
 

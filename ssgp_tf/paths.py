@@ -26,7 +26,8 @@ def file_identity(path: Path) -> tuple[int, int] | str:
 
 def protect_inputs(read: Iterable[Path], written: Iterable[Path]) -> None:
     """Refuse to write a file that is read, under any of its names, or to write one file twice."""
-    protected, taken = set(map(file_identity, set(read))), set()
+    written = list(written)
+    protected, taken = set(map(file_identity, set(read))) if any(map(os.path.exists, written)) else (), set()
     for path in written:
         if (identity := file_identity(path)) in protected:
             raise InputError(f"{path}: is an input, and inputs are never overwritten")

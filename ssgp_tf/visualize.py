@@ -104,6 +104,12 @@ def common_scale(maps: Iterable[np.ndarray]) -> list[Span]:
     return list(zip(spans[..., 0].min(0), spans[..., 1].max(0), strict=True))
 
 
+def at_panel_size(image: np.ndarray, dense: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """No larger than `film_frame` shows them."""
+    scale = min(_panel_scale(image.shape), 1)
+    return _fit(image, scale), _fit(dense, scale), _fit(kept.astype(np.float32), scale)[..., 0] > 0.5
+
+
 def film_frame(image: np.ndarray, dense: np.ndarray, spans: list[Span], kept: np.ndarray) -> np.ndarray:
     """Image and result, in the colours of `common_scale`."""
     scale = _panel_scale(image.shape)

@@ -4,13 +4,22 @@ from pathlib import Path
 
 import pytest
 
-from ssgp_tf.machine import keep_freed_memory
+from ssgp_tf.machine import keep_freed_memory, usable_cores
 from tests import support
 
 
 def pytest_configure():
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
     keep_freed_memory()
+    if int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1")) >= usable_cores():  # idle threads would spin
+        os.environ.update(TF_NUM_INTRAOP_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+def pytest_collection_finish():
+    """On frames this small, optimising a graph takes longer than all its runs. New processes keep the optimiser."""
+    import tensorflow as tf
+
+    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": True})
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -64,6 +73,13 @@ def preset(request):
 def tiny_depth_model(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "tiny.keras"
     support.tiny_model("depth").save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def tiny_light_model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "light.keras"
+    support.tiny_light("depth", "blend").save(path)
     return path
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).parents[1]
 CHANNELS = {"depth": 1, "optical_flow": 2, "scene_flow": 4}
@@ -45,13 +46,17 @@ def tiny_model(task, **switches):
     return model
 
 
-def tiny_light(task):
+def tiny_light(task, scaling="none"):
+    """It has every kind of layer that a light preset has, and is traced in a fraction of the time."""
     import keras
 
+    from ssgp_tf.layers.stamp import stamps_in
     from ssgp_tf.models.light import build_light_model
 
     keras.utils.set_random_seed(0)
-    return build_light_model(task, (4, 6))
+    (stamp,) = stamps_in(model := build_light_model(task, (4, 6)))
+    stamp.scaling = scaling
+    return model
 
 
 def tiny_interpolator(task):
@@ -111,10 +116,28 @@ def assert_one_error_line(result, *words):
 
 
 def call(module, **flags):
-    """An absl command in this process."""
-    from tfrecords.command import parse
+    """A trainer's or builder's command in this process."""
+    return module.main(module.COMMAND.parse(as_flags(**flags)))
 
-    return module.main(parse(module.define_flags(), as_flags(**flags)))
+
+def plan_run(*flags, shipped=None):
+    """The run that `trainers.finetune` would start."""
+    from trainers import launch, settings
+
+    command = settings.command("")
+    return launch.prepare(command._replace(shipped=shipped or command.shipped).parse(flags), start="shipped")
+
+
+def train(*flags, serves=False):
+    """`trainers.finetune` in this process. A SavedModel takes most of a short run, so only one that `serves` has it."""
+    from trainers import devices, loop, monitor
+
+    run = plan_run(*flags)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(devices, "share_cores", lambda *_: devices.Threads())  # TensorFlow has its threads by now
+        if not serves:
+            patch.setattr(monitor, "export_saved_model", lambda *_: None)
+        assert loop.train(run.settings, run) == 0
 
 
 def build(dataset, output, **flags):

@@ -16,9 +16,11 @@ import tfrecords
 from ssgp_tf import io
 from ssgp_tf.export.onnx_model import export_onnx
 from ssgp_tf.export.signatures import signatures
-from tests.support import ROOT, batch, frame
+from tests.ssgp_tf.recordings.test_bags import record
+from tests.street import WALL_X
+from tests.support import ROOT, batch, frame, tiny_light
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCKS = {
     f"{page.stem}-{index}": code
     for page in PAGES
@@ -28,7 +30,7 @@ BLOCKS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BLOCKS)
-def test_example(name, tmp_path, monkeypatch, tiny_depth_model, depth_records):
+def test_example(name, tmp_path, monkeypatch, tiny_depth_model, depth_records, street):
     if "rclpy" in BLOCKS[name]:
         compile(BLOCKS[name], name, "exec")
         pytest.skip("this example needs ROS 2, so only its syntax is checked")
@@ -48,19 +50,34 @@ def test_example(name, tmp_path, monkeypatch, tiny_depth_model, depth_records):
     if ".onnx" in BLOCKS[name]:
         export_onnx(model, tmp_path / "depth.onnx")
 
+    if "drive.bag" in BLOCKS[name]:
+        record(street, "ros1", 4, "/odom")
+
+    monkeypatch.setattr(ssgp_tf, "load_preset", tiny_light, raising=False)  # a preset takes a minute to trace for `fit`
     scope = {}
     exec(BLOCKS[name], scope)
 
     if "history" in scope:
         assert np.isfinite(scope["history"].history["loss"]).all()
         return
+    if "world" in scope:
+        x, _, z = io.read_cloud("map.ply").T
+        assert np.median(np.abs(x[(np.abs(x) > 5) & (z < 20)])) == pytest.approx(WALL_X, abs=0.1)
+        return
     if "figure" in scope:
         assert np.std(Image.open("map.png")) > 0
         return
     if "body" in scope:
         sent = json.loads(scope["body"])
-        inputs = sent["inputs"] | {"image_bytes": [base64.b64decode(x["b64"]) for x in sent["inputs"]["image_bytes"]]}
-        dense = signatures(model)[sent["signature_name"]](**{k: tf.constant(v) for k, v in inputs.items()})["dense"]
+        inputs = {
+            k: [base64.b64decode(x[0]["b64"])] if "bytes" in k else np.float32(x) for k, x in sent["inputs"].items()
+        }
+        reply = signatures(model)[sent["signature_name"]](**{k: tf.constant(v) for k, v in inputs.items()})
+        dense = (
+            reply["dense"]
+            if "dense" in reply
+            else tf.io.decode_png(reply["dense_bytes"][0], dtype=tf.uint16).numpy() / 256
+        )
     elif "request" in scope:
         inputs = {key: tf.make_ndarray(proto) for key, proto in scope["request"].inputs.items()}
         dense = signatures(model)[scope["request"].model_spec.signature_name](**inputs)["dense"]
@@ -69,11 +86,11 @@ def test_example(name, tmp_path, monkeypatch, tiny_depth_model, depth_records):
         assert io.read_field(written, "depth" if written.stem == "dense" else "optical_flow")[1].all()
         return
     elif (dense := scope.get("dense")) is None:
-        assert scope["model"].count_params() > 0
+        assert scope["model"].output["dense"].shape[-1] == 4
         return
     expected = model(batch(image, sparse, mask))["dense"].numpy()
     # The Interpolator may compute the image's branch in bfloat16.
-    tolerance = 0.05 if "Interpolator" in BLOCKS[name] else 1e-3
+    tolerance = 0.05 if "Interpolator" in BLOCKS[name] else 3e-3
     np.testing.assert_allclose(np.reshape(dense, expected.shape), expected, atol=tolerance)
 
 

@@ -20,11 +20,11 @@ from tests.ssgp_tf.recordings.test_bags import record
 from tests.ssgp_tf.test_presets import scores
 from tests.test_docs import PAGES
 from tests.tfrecords.test_datasets import TEXTURE, kitti_tree, put, put_pfm
-from tfrecords.command import parse
-from trainers.settings import SHIPPED_FLAGS
+from tfrecords.manifest import read_manifest
+from trainers.phases import phases
 
 # What needs the network, a container or the checkout, or replaces the shipped weights.
-NOT_RUN = re.compile(r"(SSGP_DATA=\S+ )?(git|make|pip|docker|cp) |python -m ssgp_tf.presets")
+NOT_RUN = re.compile(r"(SSGP_DATA=\S+ )?(git|make|pip|docker|cp) |python -m trainers.ship")
 SMALL_BUILD = ["--workers=1", "--count=3", "--height=48", "--width=64"]
 
 
@@ -74,29 +74,31 @@ def provide(arguments, depth_records):
 
 
 def run_module(name, flags, really_train):
+    module = importlib.import_module(name)
     if name == "tfrecords.build":
-        module = importlib.import_module(name)
         small = SMALL_BUILD if any("scenes" in flag for flag in flags) else SMALL_BUILD[:1]
-        module.main(parse(module.define_flags(), [*flags, *small], support.ROOT / "tfrecords/flags"))
+        module.main(module.COMMAND.parse([*flags, *small]))
     elif name == "trainers.evaluate":
-        module = importlib.import_module(name)
-        module.main(parse(module.define_flags(), flags))
+        module.main(module.COMMAND.parse(flags))
     elif really_train:
-        support.succeeds("-m", name, *flags, "--steps=2", "--crop=48,64")
+        support.train(*flags, "--steps=2", "--crop=48,64")
     elif name == "trainers.ablation":
-        assert parse(importlib.import_module(name).all_flags(), flags, SHIPPED_FLAGS).real
+        (real,) = module.COMMAND.parse(flags).options(module.AblationOptions).real
+        assert read_manifest(real).task == "depth"
     else:
-        from trainers import launch, settings
-
-        assert launch.prepare(parse(settings.define_flags(), flags, SHIPPED_FLAGS)).settings.steps > 0
+        settings = support.plan_run(*flags).settings
+        assert read_manifest(settings.records_path).task == (settings.task or "depth")
+        assert phases(settings)[-1].end == settings.steps
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
-def test_the_commands_of_a_page(page, ssgp, street, depth_records):
+def test_the_commands_of_a_page(page, ssgp, street, depth_records, tiny_light_model):
     make_files(street)
     for program, *arguments in commands(page):
         provide(arguments, depth_records)
+        if arguments[:2] == ["export", "--task=depth"]:  # tests/ssgp_tf exports the preset itself
+            arguments.append(f"--model={tiny_light_model}")
         if program == "ssgp":
             status, _, err = ssgp(*(flag.removeprefix("--") for flag in arguments[1:]), command=arguments[0])
             assert status == 0, (arguments, err)
@@ -105,7 +107,7 @@ def test_the_commands_of_a_page(page, ssgp, street, depth_records):
         for written in re.findall(r"--(?:output|map|json|preview)=(\S+)", " ".join(arguments)):
             assert Path(written).exists(), arguments
     if page.name == "README.md":
-        assert io.read_field("dense.png", "depth", depth_scale=1000)[1].all()
+        np.testing.assert_allclose(io.read_field("dense.png", "depth")[0], 5, atol=0.02)
         # Two steps leave the shipped weights' skill; untrained weights are far from these scores.
         np.testing.assert_allclose(
             scores(Interpolator.from_file("models/kitti_sf")), presets.find("scene_flow", "paper").scores, rtol=0.05

@@ -1,5 +1,6 @@
 """What earlier releases stored still opens, whole. The files in stored/ are never regenerated."""
 
+import contextlib
 import json
 import shutil
 
@@ -8,7 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.support import ROOT, batch, build, succeeds
+from ssgp_tf import InputError
+from tests.support import ROOT, batch, build, train
 from tfrecords.pipeline import Records
 
 
@@ -29,15 +31,16 @@ def test_records(stored, expected):
         assert_array_equal(array, expected[key])
 
 
-def test_building_again_continues_a_folder_in_its_own_format(stored, tmp_path):
+def test_building_again_continues_a_folder_or_leaves_it_whole(stored, tmp_path):
+    """The first two formats' folders hold scenes of a kind that is no longer made."""
     folder = shutil.copytree(stored / "journalled_records", tmp_path / "r")
     before = {path: path.stat().st_ino for path in folder.glob("*.tfrecord")}
-    scenes = {"scene_set": 3} if stored.name == "v3" else {}  # only records that mark the sky take format 3
-    records = build(
-        "synthetic", folder, task="depth", count=3, height=32, width=32, shard_size=1, val_fraction=0, **scenes
-    )
-    assert f"v{records.manifest.format_version}" == stored.name
-    assert (len(list(records.frames("train"))), len(before)) == (3, 2)
+    is_continued = stored.name not in ("v1", "v2")
+    with contextlib.nullcontext() if is_continued else pytest.raises(InputError, match="choose a new --output"):
+        build(
+            "synthetic", folder, task="depth", count=3, height=32, width=32, shard_size=1, val_fraction=0, scene_set=3
+        )
+    assert (len(list(Records(folder).frames("train"))), len(before)) == (2 + is_continued, 2)
     assert {path: path.stat().st_ino for path in before} == before
 
 
@@ -59,9 +62,9 @@ def test_the_first_large_model():
 
 
 @pytest.mark.slow
-def test_a_run_resumes(stored, tmp_path):
-    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
-    result = succeeds("-m", "trainers.finetune", "--flagfile=run/run.flags", "--steps=9", "--stop_at=3", cwd=tmp_path)
-    assert "resuming at step 2" in result.stdout
+def test_a_run_resumes(stored, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(stored, tmp_path, dirs_exist_ok=True))
+    train("--flagfile=run/run.flags", "--steps=9", "--stop_at=3")
+    assert "resuming at step 2" in capsys.readouterr().out
     with np.load(tmp_path / "run/checkpoint.npz") as checkpoint:
         assert json.loads(str(checkpoint["progress"]))["step"] == 3

@@ -2,7 +2,7 @@
 
 import tensorflow as tf
 
-from ssgp_tf.models import scaling
+from ssgp_tf.layers import scaling
 from ssgp_tf.tasks import Task
 from tfrecords.sparsify import Tensors
 

@@ -7,13 +7,13 @@ from tfrecords import schema
 from tfrecords.sparsify import Tensors
 
 
-def decode(record: tf.Tensor, task: Task, version: int) -> tuple[tf.Tensor, Tensors]:
+def decode(record: tf.Tensor, task: Task, has_plain_truth: bool) -> tuple[tf.Tensor, Tensors]:
     """Return a record's name and sample. `target_mask` has one channel for each of the task's."""
     stored = tf.io.parse_single_example(record, dict.fromkeys(schema.FEATURES, tf.io.FixedLenFeature((), tf.string)))
     sample = {"image": tf.io.decode_png(stored["image"], 3)}
     for key, mask_key in (("sparse", "mask"), ("target", "target_mask")):
         bits = tf.io.decode_png(stored[f"{key}_mask"], 1)
-        if key == "target" and version > 1:
+        if key == "target" and not has_plain_truth:
             values = tf.transpose(tf.reshape(_unpack(stored["target_values"]), (task.width, -1)))
         else:
             values = tf.reshape(tf.io.decode_raw(stored[f"{key}_values"], tf.float32), (-1, task.width))

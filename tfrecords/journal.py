@@ -19,10 +19,14 @@ class Journal:
     def __init__(self, output: Path) -> None:
         self._output, self.folder = output, output / ".journal"
 
-    def holds(self, recipe: str) -> bool:
+    def _holds(self, recipe: str) -> bool:
         """Whether the folder has records, made by this recipe."""
         marker = self.folder / "recipe"
         return self._is_taken() and marker.is_file() and marker.read_text() == _hash(recipe)
+
+    def was_finished_without(self, split: str) -> bool:
+        """Holding samples out of such a folder now would take them from the runs that train on it."""
+        return (self._output / FILE_NAME).is_file() and not any(self._output.glob(f"{split}-*.tfrecord"))
 
     def claim(self, recipe: str) -> None:
         """Refuse a folder in which anything that is not ours would be replaced."""
@@ -30,9 +34,9 @@ class Journal:
         for name in () if marker.is_file() else (FILE_NAME, PICTURES, self.folder.name):
             if (path := self._output / name).is_file() or any(path.glob("[!.]*")):
                 raise InputError(f"{path}: was not made by this build, and would be replaced; choose a new --output")
-        if self._is_taken() and not self.holds(recipe):
+        if self._is_taken() and not self._holds(recipe):
             raise InputError(
-                f"{self._output}: holds records of another data set, matcher or other options; choose a new --output"
+                f"{self._output}: holds records of another data set, matcher, format or options; choose a new --output"
             )
         if marker.is_file() and marker.read_text() != _hash(recipe):
             shutil.rmtree(self.folder)  # it may hold frames that were read with other flags

@@ -8,6 +8,7 @@ import tensorflow as tf
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.identity import INPUTS
+from ssgp_tf.paths import user_path
 from tfrecords.manifest import SPLITS
 from tfrecords.pipeline import Augmentation, Records
 from tfrecords.sparsify import Tensors
@@ -28,7 +29,7 @@ def load_dataset(
         raise InputError(f"crop must be a positive (height, width), or None; received {crop!r}")
     if batch_size < 1:
         raise InputError(f"batch_size must be positive; received {batch_size}")
-    samples = Records(Path(folder).expanduser()).epoch(split, Augmentation((crop[0], crop[1]) if crop else None))
+    samples = Records(user_path(folder)).epoch(split, Augmentation((crop[0], crop[1]) if crop else None))
     return samples.padded_batch(batch_size).map(_as_pair).prefetch(2)
 
 

@@ -8,12 +8,11 @@ from pathlib import Path
 
 from ssgp_tf.atomic import write_json
 from ssgp_tf.errors import InputError, first_line
-from tfrecords.schema import FORMAT_VERSION
+from ssgp_tf.paths import require_utf_8
 
 FILE_NAME = "manifest.json"
 SPLITS = ("train", "val", "test")
 MANIFEST_VERSION = 3  # its records are encoded as those of format 2
-_SINCE_FORMAT_3 = {"marks_sky", "left_out", "stereo_labels"}
 _HEADER_BYTES, _CHECKSUM_BYTES = 12, 4  # before and after each record of a TFRecord file
 
 
@@ -39,7 +38,7 @@ class Manifest:
     matcher: str = ""  # the built-in matcher, if one made any input
     unused: int = 0  # samples left out on the authors' advice
     flat_submissions: tuple[str, ...] | None = None  # the folders of names that are KITTI 2012's; unknown in version 1
-    format_version: int = FORMAT_VERSION
+    format_version: int = MANIFEST_VERSION
     marks_sky: bool = False  # whether the truth marks the sky, as that of scene set 3 does
     left_out: dict[str, int] = field(default_factory=dict)  # counts of the frames of a recording that gave no sample
     stereo_labels: bool = False  # whether a second camera confirmed most of a recording's labels
@@ -63,14 +62,7 @@ class Manifest:
         return [folder / shard.file for shard in shards]
 
     def write(self, folder: Path) -> None:
-        """A manifest that needs nothing of format 3 is written as the older releases read it."""
-        stated = asdict(self)
-        for part in (stated, *stated["shards"]):
-            for key in [key for key in _SINCE_FORMAT_3 if key in part and not part[key]]:
-                del part[key]
-            if part.keys() & _SINCE_FORMAT_3:
-                stated["format_version"] = MANIFEST_VERSION
-        write_json(folder / FILE_NAME, stated)
+        write_json(folder / FILE_NAME, asdict(self))
 
     def check_same_task(self, folder: Path, task: str, other_folder: Path) -> None:
         if self.task != task:
@@ -104,7 +96,7 @@ def shard_digest(path: Path) -> str:
 
 def read_manifest(folder: Path, dataset: str = "NAME", scenes: str = "") -> Manifest:
     """`dataset` and `scenes` only serve the hint on how to build missing records."""
-    path = folder / FILE_NAME
+    path = require_utf_8(folder) / FILE_NAME
     if not path.is_file():
         source = (
             f"--flagfile=scenes_{scenes or 'depth'}.flags"

@@ -10,7 +10,7 @@ import tensorflow as tf
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.tasks import Task, get_task
-from tfrecords import augment, sparsify
+from tfrecords import augment, sparsify, stored
 from tfrecords.datasets.source import Source
 from tfrecords.decoding import decode, stored_image
 from tfrecords.manifest import read_manifest
@@ -131,8 +131,8 @@ class Records:
         )
 
     def _decode(self, record: tf.Tensor) -> tuple[tf.Tensor, Tensors]:
-        name, sample = decode(record, self.task, self.manifest.format_version)
-        if self.manifest.format_version == 1 and self.manifest.dataset.startswith("ft3d"):  # stored without the bound
+        name, sample = decode(record, self.task, stored.has_plain_truth(self.manifest))
+        if stored.lacks_bound_on_motion(self.manifest):
             sample["target_mask"] &= tf.reduce_all(tf.abs(sample["target"]) <= Source.max_motion, -1, keepdims=True)
         if self.manifest.marks_sky:
             sample["sky"] = sample["target"] == SKY

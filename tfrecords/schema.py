@@ -10,17 +10,17 @@ import numpy as np
 
 from tfrecords.sample import Field, Sample, rounded
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 2  # of a record; the manifest has a version of its own
 FEATURES = ("name", "image", "sparse_mask", "sparse_values", "target_mask", "target_values")
 _SCALES = (64, 256, 1000, 5000)  # the steps per unit that the usual file formats have
 
 
-def encode(name: str, sample: Sample, version: int = FORMAT_VERSION) -> dict[str, bytes]:
+def encode(name: str, sample: Sample) -> dict[str, bytes]:
     """Return the byte features of one record."""
     features = {"name": name.encode(errors="replace"), "image": _png(sample.image[..., ::-1])}
     for key, field in (("sparse", sample.sparse), ("target", sample.target)):
         features[f"{key}_mask"], values = _encode_field(field, sample.image.shape[:2])
-        features[f"{key}_values"] = _pack(values) if key == "target" and version > 1 else values.tobytes()
+        features[f"{key}_values"] = _pack(values) if key == "target" else values.tobytes()
     return features
 
 

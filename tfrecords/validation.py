@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.listing import natural
-from ssgp_tf.io.text import read_lines
+from ssgp_tf.text import read_lines
 from tfrecords.sample import Entry
 
 
@@ -26,6 +26,14 @@ def by_fraction(entries: list[Entry], fraction: float) -> list[Entry]:
     names = sorted((entry.name for entry in entries if entry.split != "test"), key=lambda name: natural(_scene(name)))
     count = min(max(round(fraction * len(names)), 1), len(names) - (fraction < 1)) if fraction else 0
     return _with_validation(entries, set(names[len(names) - count :]))
+
+
+def if_absent(entries: list[Entry], fraction: float) -> list[Entry]:
+    """Hold samples out where none of a data set's own validation samples is there, as in a part of a download."""
+    if any(entry.split == "val" and all(map(Path.is_file, entry.files)) for entry in entries):
+        return entries
+    complete = [entry for entry in entries if all(map(Path.is_file, entry.files))]
+    return _with_validation(entries, {entry.name for entry in by_fraction(complete, fraction) if entry.split == "val"})
 
 
 def _scene(name: str) -> str:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import cv2
 
-from ssgp_tf.errors import InputError, naming_lack_of_memory
+from ssgp_tf.errors import FatalError, InputError, naming_lack_of_memory
 from ssgp_tf.machine import keep_freed_memory
 from tfrecords import schema
 from tfrecords.sample import Entry
@@ -25,25 +25,27 @@ class Encoded(NamedTuple):
     left_out: dict[str, int] | None = None
 
 
-def encode(entry: Entry, version: int) -> Encoded:
+def encode(entry: Entry) -> Encoded:
     try:
         with naming_lack_of_memory(entry.name):
             sample = entry.read()
+    except FatalError:
+        raise
     except InputError as error:
         return Encoded({}, failure=str(error))
-    return Encoded(schema.encode(entry.name, sample, version), sample.masked, left_out=sample.left_out)
+    return Encoded(schema.encode(entry.name, sample), sample.masked, left_out=sample.left_out)
 
 
-def encode_all(entries: list[Entry], version: int, workers: int) -> Iterator[Encoded]:
+def encode_all(entries: list[Entry], workers: int) -> Iterator[Encoded]:
     if workers == 1:
-        yield from (encode(entry, version) for entry in entries)
+        yield from (encode(entry) for entry in entries)
         return
     # Executor.map would queue every result in memory.
     running: collections.deque[Future[Encoded]] = collections.deque()
     try:
         with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
             for entry in entries:
-                running.append(pool.submit(encode, entry, version))
+                running.append(pool.submit(encode, entry))
                 if len(running) > 2 * workers:
                     yield running.popleft().result()
             yield from (future.result() for future in running)

@@ -17,6 +17,7 @@ from tfrecords import manifest
 from tfrecords.journal import Journal, fingerprint
 from tfrecords.manifest import SPLITS, Manifest, Shard
 from tfrecords.sample import Entry
+from tfrecords.schema import FORMAT_VERSION
 from tfrecords.workers import Encoded, encode, encode_all
 
 _SAMPLES_FOR_ESTIMATE = 8
@@ -42,26 +43,26 @@ def write_records(
             incomplete[entry.name] = f"{missing}: no such file"
         else:
             complete.append(entry)
-    plan, journal, version = _plan(complete, shard_size, order_seed), Journal(output), header.format_version
+    plan, journal = _plan(complete, shard_size, order_seed), Journal(output)
     if not plan:
         raise InputError(f"all {len(incomplete)} samples are incomplete, e.g. {next(iter(incomplete.values()))}")
-    journal.claim(full_recipe(version, recipe, shard_size))
+    journal.claim(recipe)
     done = {
         file: shard
         for file, group in plan.items()
         if (shard := journal.finished(file, group))
         # What was skipped is tried again: its cause may have been mended.
-        and all(encode(entry, version).failure for entry in group if entry.name in shard.skipped)
+        and all(encode(entry).failure for entry in group if entry.name in shard.skipped)
     }
     todo = {file: group for file, group in plan.items() if file not in done}
     sources = {file: fingerprint(group) for file, group in todo.items()}
     pending = [entry for group in todo.values() for entry in group]
-    encoded = _if_there_is_room(encode_all(pending, version, workers), len(pending), output, list(todo))
+    encoded = _if_there_is_room(encode_all(pending, workers), len(pending), output, list(todo))
     results = iter(tqdm(encoded, total=len(complete), initial=len(complete) - len(pending), unit="sample"))
     if todo:
         (output / manifest.FILE_NAME).unlink(missing_ok=True)
     for file, group in todo.items():
-        done[file] = _write_shard(output / file, group, results, version)
+        done[file] = _write_shard(output / file, group, results)
         journal.note(done[file], sources[file])
     collections.deque(results)  # lets the progress bar and the workers finish
     result = replace(header, shards=tuple(done[file] for file in plan), incomplete=incomplete)
@@ -69,10 +70,6 @@ def write_records(
         raise InputError(f"no sample could be read, e.g. {next(iter(result.shards[0].skipped.values()))}")
     result.write(output)
     return result
-
-
-def full_recipe(version: int, recipe: str, shard_size: int) -> str:
-    return f"{version} {recipe} {shard_size}"
 
 
 def _plan(entries: list[Entry], shard_size: int, order_seed: int | None) -> dict[str, list[Entry]]:
@@ -109,7 +106,7 @@ def _check_room(needed: float, count: int, output: Path, files: list[str]) -> No
         print(f"{output}: {count} records will take about {needed / 1e9:.3g} GB of the free {free / 1e9:.3g} GB")
 
 
-def _write_shard(path: Path, group: list[Entry], results: Iterator[Encoded], version: int) -> Shard:
+def _write_shard(path: Path, group: list[Entry], results: Iterator[Encoded]) -> Shard:
     import tensorflow as tf  # not at the top: workers import this module too
 
     skipped, masked, left_out = {}, 0, collections.Counter[str]()
@@ -123,7 +120,7 @@ def _write_shard(path: Path, group: list[Entry], results: Iterator[Encoded], ver
                     masked += result.masked
                     left_out.update(result.left_out)
                     example = tf.train.Example()
-                    example.features.feature["format_version"].int64_list.value.append(version)
+                    example.features.feature["format_version"].int64_list.value.append(FORMAT_VERSION)
                     for key, content in result.features.items():
                         example.features.feature[key].bytes_list.value.append(content)
                     writer.write(example.SerializeToString(deterministic=True))

@@ -7,19 +7,20 @@ It takes the trainers' flags, and continues where it was stopped.
 
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from absl import flags
 
 from ssgp_tf import atomic
 from ssgp_tf.errors import InputError
-from tfrecords import command
+from ssgp_tf.flags import Flags
+from ssgp_tf.options import Group, Options
+from ssgp_tf.paths import user_path
 from tfrecords.manifest import read_manifest
 from trainers import checkpoint
-from trainers.settings import SHIPPED_FLAGS, Settings, define_flags, from_flags
+from trainers.settings import Settings, command
 
 Splits = dict[Path, list[str]]  # for each records folder, the splits that are scored
 
@@ -40,19 +41,19 @@ VARIANTS = (
 )
 
 
-def all_flags() -> flags.FlagValues:
-    values = define_flags()
-    flags.DEFINE_multi_string(
-        "real", [], "More records to score on. It may be repeated.", flag_values=values, module_name="The ablation"
-    )
-    return values
+@dataclass(frozen=True)
+class AblationOptions(Options):
+    real: tuple[Path, ...] = Group("The ablation")("More records to score on. It may be repeated.", user_path, ())
 
 
-def main(values: flags.FlagValues) -> int:
-    settings = from_flags(values)
+COMMAND = command(__doc__, AblationOptions)
+
+
+def main(flags: Flags) -> int:
+    settings = flags.options(Settings)
     if settings.init or settings.architecture != "paper" or settings.start != "wired":
         raise InputError("the ablation sets the network and its start itself; drop --init, --architecture and --start")
-    splits = _splits(settings.records_path, [Path(folder) for folder in values.real])
+    splits = _splits(settings.records_path, list(flags.options(AblationOptions).real))
     for variant in VARIANTS:
         if status := _train(replace(settings, **variant.changes, run_dir=str(settings.run_path / variant.name))):
             return status
@@ -107,4 +108,4 @@ def _errors(run: Path, splits: Splits) -> list[str]:
 
 
 if __name__ == "__main__":
-    command.run(main, all_flags(), __doc__, SHIPPED_FLAGS)
+    COMMAND.run(main)

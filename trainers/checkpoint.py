@@ -11,6 +11,7 @@ import numpy as np
 
 from ssgp_tf import atomic
 from ssgp_tf.errors import InputError, first_line
+from trainers.stored import checkpoint_keys
 
 State = Mapping[str, Any]  # variables by name: "weight/<path>", "<slot>/<path>" and "iteration"
 
@@ -43,17 +44,9 @@ def restore(path: Path, state: State) -> Progress:
         return Progress()
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            keys = _keys_of_version_1(state) if "arr_0" in stored else {}
+            keys = checkpoint_keys(state, stored)
             for name, variable in state.items():
                 variable.assign(stored[keys.get(name, name)])
             return Progress(**json.loads(str(stored["progress"])))
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: damaged checkpoint ({first_line(error)})") from None
-
-
-def _keys_of_version_1(state: State) -> dict[str, str]:
-    """It went by position: the weights, Keras's step count and rate, then two slots for each weight."""
-    paths = [name.removeprefix("weight/") for name in state if name.startswith("weight/")]
-    slots = [f"{slot}/{path}" for path in paths for slot in ("momentum", "velocity")]
-    names = [*(f"weight/{path}" for path in paths), "iteration", "learning_rate", *slots]
-    return {name: f"arr_{index}" for index, name in enumerate(names)}

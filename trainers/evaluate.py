@@ -3,63 +3,70 @@
 python -m trainers.evaluate --model=PATH|preset --records=DIR [--json=FILE]
 """
 
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from absl import flags
+import numpy as np
 from tqdm import tqdm
 
 from ssgp_tf import atomic, console, io, visualize
-from ssgp_tf.defaults import BACKENDS
+from ssgp_tf.defaults import KITTI_SCALE
 from ssgp_tf.errors import InputError
-from ssgp_tf.inference import locate
+from ssgp_tf.flags import Command, Flags
 from ssgp_tf.io.images import write_image
+from ssgp_tf.io.maps import kitti_png
+from ssgp_tf.options import Group, Options, switch
+from ssgp_tf.paths import protect_inputs, user_path
+from ssgp_tf.pipeline.options import ModelOptions
+from ssgp_tf.runtimes import locate
 from ssgp_tf.tasks import Task, get_task
-from tfrecords import command
-from tfrecords.manifest import SPLITS, Manifest, read_manifest
+from tfrecords import stored
+from tfrecords.manifest import FILE_NAME, SPLITS, Manifest, read_manifest
 
 _WORST_ERROR = {"m": 5.0, "px": 20.0}  # the brightest colour of an error map
+_scoring = Group("Scoring")
 
 
-def define_flags() -> flags.FlagValues:
-    values = flags.FlagValues()
-    own: dict = {"flag_values": values, "module_name": "Flags"}
-    flags.DEFINE_string(
-        "model",
-        locate.PRESET,
-        "The model: a run folder, a model file, a SavedModel, `preset`, `preset:large` or `preset:paper`.",
-        **own,
-    )
-    flags.DEFINE_string("records", None, "The folder that tfrecords.build wrote.", **own)
-    flags.DEFINE_enum("split", None, SPLITS, "Which split to score. Default: val, or test with --submission.", **own)
-    flags.DEFINE_enum("backend", "auto", BACKENDS, "What runs the model. Only tensorflow uses a GPU.", **own)
-    flags.DEFINE_bool(
-        "baselines", True, "Score nearest and linear fill too, which takes about a second a frame.", **own
-    )
-    flags.DEFINE_string("json", None, "Write the figures to this file.", **own)
-    flags.DEFINE_string("error_maps", None, "Draw each frame's error into this folder.", **own)
-    flags.DEFINE_string("submission", None, "Write the results into this folder, in KITTI's layout.", **own)
-    flags.DEFINE_string("robustness", None, "Run the noise and density studies into this folder.", **own)
-    return values
+@dataclass(frozen=True)
+class Evaluation(Options):
+    records: Path | None = _scoring("The folder that tfrecords.build wrote.", user_path)
+    split: str | None = _scoring("Which split to score. Default: val, or test with --submission.", choices=SPLITS)
+    baselines: bool = _scoring("Score nearest and linear fill too, which takes about a second a frame.", switch, True)
+    json: Path | None = _scoring("Write the figures to this file.", user_path)
+    error_maps: Path | None = _scoring("Draw each frame's error into this folder.", user_path)
+    submission: Path | None = _scoring("Write the results into this folder, in KITTI's layout.", user_path)
+    robustness: Path | None = _scoring("Run the noise and density studies into this folder.", user_path)
 
 
-def main(values: flags.FlagValues) -> None:
-    if not values.records:
+COMMAND = Command(__doc__, (ModelOptions, Evaluation))
+
+
+def main(flags: Flags) -> None:
+    values, chosen = flags.options(Evaluation), flags.options(ModelOptions)
+    if not (folder := values.records):
         raise InputError("--records is required")
-    folder, split = Path(values.records), values.split or ("test" if values.submission else "val")
-    manifest = read_manifest(folder)
-    task, model = get_task(manifest.task), locate.find_model(values.model, manifest.task, values.backend)
+    manifest, split = read_manifest(folder), values.split or ("test" if values.submission else "val")
+    task, model = get_task(manifest.task), locate.find_model(chosen.model, manifest.task, chosen.backend)
     manifest.paths(folder, split)
-    if values.submission and manifest.dataset == "kitti_flow" and manifest.format_version == 1:
+    if values.submission and stored.lacks_year(manifest):
         console.warn(f"{folder}: these records do not say their year; for KITTI 2012, zip the files inside flow/")
     if values.json:
-        atomic.check_writable(Path(values.json))
+        records_files = (
+            folder / FILE_NAME,
+            *(folder / shard.file for shard in manifest.shards),
+            *folder.glob(".journal/*"),
+        )
+        protect_inputs((*records_files, *locate.model_files(chosen.model, task.name), *flags.files), [values.json])
+        atomic.check_writable(values.json)
+    if values.error_maps and values.submission:
+        protect_inputs((), [values.error_maps, values.submission])
 
     from ssgp_tf.inference.interpolator import Interpolator
     from tfrecords.pipeline import Records
     from trainers import scoring
 
     interpolator, records, report = (
-        Interpolator.from_file(model, backend=values.backend),
+        Interpolator.from_file(model, backend=chosen.backend, threads=chosen.threads),
         Records(folder),
         scoring.Report(task),
     )
@@ -73,19 +80,20 @@ def main(values: flags.FlagValues) -> None:
             picture = visualize.error_map(filled.dense, filled.frame["target"], valid, _WORST_ERROR[task.unit])
             write_image(Path(values.error_maps, *_safe_parts(f"{filled.name}.png")), picture)
         if values.submission:
-            io.write_field(
-                Path(values.submission, submission_path(filled.name, task, manifest)), filled.dense, task.name
-            )
+            # KITTI takes only dense maps, so what its format cannot hold is clamped.
+            low, high = np.transpose(kitti_png.ranges(task.width, KITTI_SCALE))
+            dense = filled.dense.clip(low + 1 / KITTI_SCALE, high - 1 / KITTI_SCALE)
+            io.write_field(values.submission / submission_path(filled.name, task, manifest), dense, task.name)
     figures = report.result() | comparison.result()
     if left_out := manifest.count(split) - figures["frames"]:
         console.warn(f"{left_out} frame(s) without a valid point are left out")
     print(*(f"{name:20}{value:12.6g}" for name, value in figures.items()), sep="\n")
     if values.json:
-        atomic.write_json(Path(values.json), figures)
+        atomic.write_json(values.json, figures)
     if values.robustness:
         from trainers import robustness
 
-        print(robustness.write(robustness.study(interpolator, records, split), task, Path(values.robustness)))
+        print(robustness.write(robustness.study(interpolator, records, split), task, values.robustness))
 
 
 def submission_path(name: str, task: Task, manifest: Manifest | None = None) -> Path:
@@ -100,4 +108,4 @@ def _safe_parts(name: str) -> list[str]:
 
 
 if __name__ == "__main__":
-    command.run(main, define_flags(), __doc__)
+    COMMAND.run(main)

@@ -1,4 +1,4 @@
-"""Train on a target data set, usually from earlier weights.
+"""Train on a target data set, from the shipped weights or from those of --init.
 
 python -m trainers.finetune --flagfile=kitti_sf.flags --records=DIR --run_dir=DIR [--init=PATH|preset]
 """
@@ -6,4 +6,4 @@ python -m trainers.finetune --flagfile=kitti_sf.flags --records=DIR --run_dir=DI
 from trainers.launch import launch
 
 if __name__ == "__main__":
-    launch(__doc__)
+    launch(__doc__, start="shipped")

@@ -2,6 +2,7 @@
 
 from ssgp_tf.identity import Identity
 from ssgp_tf.models.config import SWITCHES
+from ssgp_tf.options import idle_flags
 from ssgp_tf.tasks import get_task
 from tfrecords.manifest import Manifest
 from trainers.settings import Settings
@@ -19,16 +20,9 @@ def warnings_on_idle(settings: Settings, given: set[str], start: Identity, manif
         "crop finish_crop": architecture == "large" and "the large model is trained on whole frames",
         "muon_decay": s.optimizer == "adam" and "Adam has no weight decay",
         "finish_records finish_crop finish_rate": not s.finish_steps and "there are no --finish_steps",
-        "validate_every validate_frames": not manifest.count("val") and "the validation split is empty",
         "stop_at": s.stop_at > s.steps and "the run ends before that step",
     }
-    changed = {name for name in given if getattr(s, name, None) != getattr(Settings, name, None)}
-    found = [
-        f"--{name} has no effect, because {cause}"
-        for names, cause in idle.items()
-        for name in names.split()
-        if cause and name in changed
-    ]
+    found = list(idle_flags(given & s.changed(), idle).values())
     if s.special_steps > s.steps:
         found.append(f"the phases ask for {s.special_steps} steps, and are cut off at --steps={s.steps}")
     return found

@@ -2,45 +2,41 @@
 
 from typing import Any, NoReturn
 
-from absl import flags
-
 from ssgp_tf import console
 from ssgp_tf.errors import InputError
+from ssgp_tf.flags import Flags
 from ssgp_tf.machine import keep_freed_memory
 from ssgp_tf.tasks import get_task
-from tfrecords import command
 from tfrecords.manifest import read_manifest
 from trainers import recipes
 from trainers.idle_flags import warnings_on_idle
-from trainers.run_folder import Command, RunFolder
-from trainers.settings import SHIPPED_FLAGS, Settings, define_flags, from_flags
+from trainers.run_folder import Asked, RunFolder
+from trainers.settings import Settings, command
 
 
 def launch(usage: str, **defaults: Any) -> NoReturn:
-    command.run(_start, define_flags(**defaults), usage, SHIPPED_FLAGS)
+    command(usage).run(lambda flags: _start(flags, defaults))
 
 
-def _start(values: flags.FlagValues) -> int:
+def _start(flags: Flags, defaults: dict[str, Any]) -> int:
     keep_freed_memory()
-    run = prepare(values)
-
+    run = prepare(flags, **defaults)
     from trainers.loop import train
 
     return train(run.settings, run)
 
 
-def prepare(values: flags.FlagValues) -> RunFolder:
+def prepare(flags: Flags, **defaults: Any) -> RunFolder:
     """Settle the run's settings, check them against the records and the folder, and warn of what looks wrong."""
-    settings, given = from_flags(values), command.given_by_user(values)
+    settings, given = flags.options(Settings, **defaults), flags.given
     manifest = read_manifest(settings.records_path, settings.dataset or "NAME", settings.task)
     if settings.task not in ("", manifest.task):
         raise InputError(f"{settings.records_path}: holds {manifest.task} records, but --task is {settings.task}")
     start = recipes.first_identity(settings, manifest.task)
-    settings = recipes.resolve(settings, values, start, manifest)
+    settings = recipes.resolve(settings, flags, start, manifest)
     data = {"task": manifest.task, "dataset": manifest.dataset, "samples": manifest.count("train")}
     data["records digest"] = manifest.digest(settings.records_path)
-    files = {setting.shipped_file for name in values for setting in command.history(values, name)}
-    run = RunFolder(settings, data, Command(sorted(given), sorted(file.name for file in files if file)))
+    run = RunFolder(settings, data, Asked(sorted(given), sorted(flags.shipped_files)), start.architecture)
     run.check()
     if run.settings.finish_steps:
         run.add_data("finish digest", _finish_digest(run.settings, manifest.task))
@@ -49,14 +45,10 @@ def prepare(values: flags.FlagValues) -> RunFolder:
     if not run.start.is_file():
         for warning in warnings_on_idle(run.settings, given, start, manifest):
             console.warn(warning)
-        if any(file and file.parent.name == command.EARLIER for file in files) and not settings.init:
-            console.warn(
-                "the flag files of version 1 now build today's light model; theirs was built at commit d620129"
-            )
     if not manifest.count("val"):
         console.warn(
-            f"{settings.records_path}: the validation split is empty, so nothing will show whether this run helps; "
-            "choose one with --validation or --val_fraction in tfrecords.build"
+            f"{settings.records_path}: the validation split is empty, so training frames choose the best weights, "
+            "which cannot show overfitting; hold some out with --validation or --val_fraction in tfrecords.build"
         )
     return run
 

@@ -10,12 +10,11 @@ import tensorflow as tf
 
 from ssgp_tf import console
 from ssgp_tf.errors import InputError
+from ssgp_tf.layers.stamp import identity_of
 from ssgp_tf.models import large
 from ssgp_tf.models.gpus import out_of_memory_advice
-from ssgp_tf.models.inputs import identity_of
 from ssgp_tf.models.losses import LOSSES
 from ssgp_tf.models.store import save_model
-from tfrecords.manifest import read_manifest
 from tfrecords.pipeline import Records
 from tfrecords.sparsify import Tensors
 from trainers import checkpoint, devices, recipes
@@ -35,8 +34,7 @@ _LESS_MEMORY = "start a new run with a smaller --crop, such as 256,512, or a sma
 
 def train(settings: Settings, run: RunFolder) -> int:
     """Start or resume a run, and return the exit status."""
-    start = recipes.first_identity(settings, read_manifest(settings.records_path).task)
-    has_small_operations = start.architecture == "light" or settings.coarse_steps > settings.steps / 2
+    has_small_operations = run.architecture == "light" or settings.coarse_steps > settings.steps / 2
     strategy = devices.make_strategy(settings.cpu_devices, devices.share_cores(settings.threads, has_small_operations))
     with out_of_memory_advice(_LESS_MEMORY):
         trainer = _Trainer(settings, run, strategy)
@@ -121,7 +119,7 @@ class _Trainer:
             return "the same command resumes"
         if self._position() < self.settings.steps:
             return "raise or drop --stop_at to go on"
-        return f"raise --steps{' and --time_limit' * bool(self.settings.time_limit)} to go on"
+        return "raise --steps and --time_limit to go on" if self.settings.time_limit else "raise --steps to go on"
 
     def _is_exported(self) -> bool:
         return (self.run.path / "model.keras").is_file() and any(self.run.path.glob("saved_model/*/saved_model.pb"))

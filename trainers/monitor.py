@@ -19,8 +19,9 @@ from trainers.checkpoint import Progress
 from trainers.run_folder import RunFolder
 from trainers.scoring import fill
 from trainers.settings import Settings
+from trainers.stored import unscored_best
 
-_PICTURES = 2
+_PICTURES, _TRAINING_FRAMES = 2, 20
 _STEPS_FOR_ESTIMATE = 6
 _DAY = 86400
 
@@ -63,12 +64,11 @@ class Monitor:
     def validate_start(self) -> None:
         """Call it while the model still has its first weights. They are the best until others beat them."""
         progress = self._progress
-        if progress.best is not None and "best" not in progress.scores:  # a run of format 2 kept only one figure
+        if best := unscored_best(self._run.path, progress.scores):
             first, progress.best = self._model.get_weights(), None
-            if (best := self._run.path / "best.keras").is_file():
-                self._model.set_weights(load_model(best).get_weights())
-                self._validate("last", progress.step)
-                self._model.set_weights(first)
+            self._model.set_weights(load_model(best).get_weights())
+            self._validate("last", progress.step)
+            self._model.set_weights(first)
         if "start" not in progress.scores:
             self._validate("start", 0)
 
@@ -83,10 +83,13 @@ class Monitor:
 
     def _validate(self, row: str, step: int) -> None:
         """Score the validation split, and keep the model if it is the best so far."""
-        if self._signals or not self._records.manifest.count("val"):
+        if self._signals:
             return
         task, scores, progress = self._records.task, Scores(self._records.task), self._progress
-        frames = fill(self._interpolator, self._records, "val", most=self._settings.validate_frames)
+        split, most = "val", self._settings.validate_frames
+        if not self._records.manifest.count(split):  # training frames still show a run that does harm
+            split, most = "train", most or _TRAINING_FRAMES
+        frames = fill(self._interpolator, self._records, split, most=most)
         for index, filled in enumerate(frames):
             if self._signals:  # a scheduler waits only seconds before it kills
                 return
@@ -109,7 +112,11 @@ class Monitor:
             progress.best, progress.scores["best"] = error, progress.scores[row]
 
     def export(self, trained: keras.Model) -> None:
+        """Hand over the best weights that were validated."""
         self._take_weights(trained)
+        save_model(self._model, self._run.path / "last.keras")
+        if (best := self._run.path / "best.keras").is_file():
+            self._model.set_weights(load_model(best).get_weights())
         save_model(self._model, self._run.path / "model.keras")
         version = export_saved_model(self._model, self._run.path / "saved_model")
         self._progress.exported_step = self._progress.step

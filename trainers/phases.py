@@ -12,7 +12,7 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.models import large
 from ssgp_tf.models.objective import with_inner_outputs
 from tfrecords.pipeline import Augmentation
-from trainers.schedule import rate_in_phase
+from trainers.schedule import learning_rate
 from trainers.settings import Settings
 from trainers.step import Part, whole
 from trainers.wired import partial_models
@@ -36,7 +36,7 @@ class Phase:
     feeds: tuple[Feed, ...]  # taken in turns, since crops of two sizes cannot share a batch
 
     def learning_rate(self, settings: Settings, step: int) -> float:
-        return rate_in_phase(settings, self.peak_rate, step - self.first, self.end - self.first)
+        return learning_rate(settings.schedule, self.peak_rate, step - self.first, self.end - self.first)
 
 
 def phases(settings: Settings, whole_frames: bool = False, working_scale: bool = False) -> list[Phase]:

@@ -1,4 +1,4 @@
-"""Train from scratch on synthetic data. It differs from finetune only in two defaults.
+"""Train from scratch on synthetic data. It differs from finetune only in three defaults.
 
 python -m trainers.pretrain --flagfile=ft3d_flow.flags --records=DIR --run_dir=DIR
 """

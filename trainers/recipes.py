@@ -1,45 +1,112 @@
-"""From the flags that were given to the settings of a run.
+"""One plan for each recipe: its optimiser, rate, loss and phases, for this start, these records and this budget.
 
-A recipe and a budget override the shipped flag files. What the user gives, on the command line or in a flag file of
-their own, overrides all three.
+A run's settings are the shipped flag files, then the plan, then whatever the user gives.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
-
-from absl import flags
+from typing import Any, NamedTuple
 
 from ssgp_tf import identity, presets
+from ssgp_tf.flags import Flags
 from ssgp_tf.identity import Identity
-from ssgp_tf.inference import locate
+from ssgp_tf.runtimes import locate
 from ssgp_tf.tasks import get_task
-from tfrecords import command
 from tfrecords.manifest import Manifest
-from trainers.settings import RECIPES, SHIPPED_FLAGS, Settings, define_flags
+from trainers.settings import Settings
 
-_PHASE_FLAGS = ("warm_up", "coarse_steps", "blind_steps", "guide_steps", "heed_steps", "finish_steps")
+Plan = dict[str, Any]  # settings by name
+
+_PHASES = ("coarse_steps", "blind_steps", "guide_steps", "heed_steps", "finish_steps")
 _CPU_MINUTES = 50.0  # leaves time for starting, the last validation and the export
 _CPU_VALIDATIONS, _CPU_VALIDATION_FRAMES = 6, 20
 _STEPS_A_SAMPLE, _FEWEST_STEPS = 40, 200  # more steps on few samples only learn them by heart
-_ON_A_CPU: dict[str, dict[str, Any]] = {
+_ON_A_CPU: dict[str, Plan] = {
     "paper": {"steps": 3000, "crop": "192,512", "batch_size": 1, "decentre": 2.0},
     "light": {"steps": 8000, "crop": "244,500", "batch_size": 2},
     "large": {"steps": 3000, "batch_size": 1},
 }
-# A coarse step sees three whole frames in less time than the whole network takes for one crop.
-_COARSE_SHARE, _AFTER_COARSE = 2 / 3, {"hold_coarse": True, "fine_rate": 0.5}
+_AS_IN_THE_PAPER: Plan = {"optimizer": "adam", "learning_rate": 1e-4, "loss": "paper", "schedule": "paper"}  # its 3.5
+_FOR_TRAINED_WEIGHTS: Plan = {"schedule": "trapezoid", "clip_norm": 1.0, "flip": "horizontal"}
 # A rig's matches are not alike on the left and on the right, so mirrored frames would teach what never occurs.
-_RECORDED_MATCHES = {"mismatches": True, "flip": "none"}
-# With wrong patches in the input, the coarse levels have more to learn from a recording, and bear a higher rate.
-# Changes of colour make it harder for the image's layers to learn a few frames by heart.
-_COARSE_ON_A_RECORDING = {**_RECORDED_MATCHES, "learning_rate": 2.5e-3, "fine_rate": 0.3, "colour": "gentle"}
-# For the light model on a recording. Depth gains most from many small steps. Flow that drifts far from the preset
-# comes to take moving cars for mismatches.
-_ADAPTING: dict[str, dict[str, Any]] = {
-    "depth": {"crop": "224,320", "learning_rate": 8e-4, "steps": 6000},
-    "optical_flow": {**_RECORDED_MATCHES, "learning_rate": 4e-4, "steps": 1500, "keep_start": 0.5},
-    "scene_flow": {"learning_rate": 4e-4, "steps": 1500},
-}
+_RECORDED_MATCHES: Plan = {"mismatches": True, "flip": "none"}
+
+
+class _Situation(NamedTuple):
+    asked: Settings
+    given: set[str]
+    start: Identity
+    records: Manifest
+
+    def final(self, name: str, planned: Any) -> Any:
+        return getattr(self.asked, name) if name in self.given else planned
+
+    def steps_at_most(self, *limits: int) -> int:
+        return int(self.final("steps", min(*limits, max(_STEPS_A_SAMPLE * self.records.count("train"), _FEWEST_STEPS))))
+
+    def within_budget(self, plan: Plan) -> Plan:
+        if self.asked.budget != "cpu":
+            return plan
+        small = _ON_A_CPU[self.start.architecture]
+        steps = self.steps_at_most(plan.get("steps", self.asked.steps), small["steps"])
+        validation = {"validate_frames": _CPU_VALIDATION_FRAMES, "validate_every": -(-steps // _CPU_VALIDATIONS)}
+        minutes = min(self.asked.time_limit or _CPU_MINUTES, _CPU_MINUTES)
+        return plan | small | validation | {"steps": steps, "time_limit": minutes}
+
+
+def _paper(run: _Situation) -> Plan:
+    """For weights that began at random."""
+    return run.within_budget(_AS_IN_THE_PAPER | {"batch_size": 1, "clip_norm": 0.0})
+
+
+def _whitened(run: _Situation) -> Plan:
+    """For the shipped weights of the paper's network, which Adam damages: see "Recipes" in docs/training.md."""
+    own = {"optimizer": "whitened", "learning_rate": 1.5e-3, "loss": "leashed", "precision": "image_bfloat16"}
+    plan = run.within_budget(_FOR_TRAINED_WEIGHTS | own)
+    # Weights that a user has trained further may have learned to use the image, which coarse steps would ignore.
+    is_shipped = (bool(run.start.preset) or not run.asked.init) and not run.asked.transfer
+    if run.asked.budget != "cpu" or not is_shipped or not barely_uses_image(run.start):
+        return plan
+    # A coarse step sees three whole frames in less time than the whole network takes for one crop.
+    if not (coarse_steps := run.final("coarse_steps", round(2 / 3 * plan["steps"]))):
+        return plan
+    plan |= {"coarse_steps": coarse_steps, "hold_coarse": True, "fine_rate": 0.5}
+    if (run.records.dataset, run.records.task) == ("recording", "scene_flow"):
+        # With wrong patches in the input, the coarse levels have more to learn, and bear a higher rate.
+        # Changes of colour make it harder for the image's layers to learn a few frames by heart.
+        plan |= _RECORDED_MATCHES | {"learning_rate": 2.5e-3, "fine_rate": 0.3, "colour": "gentle"}
+    return plan
+
+
+def _muon(run: _Situation) -> Plan:
+    """For a trained light or large model: the presets' own optimiser and loss, at a fifth of their rate."""
+    own = {"optimizer": "muon", "learning_rate": 3e-4, "muon_decay": 0.06, "loss": "balanced"}
+    plan = _FOR_TRAINED_WEIGHTS | own | {"precision": "mixed_bfloat16"}
+    if (run.asked.dataset, run.start.architecture) != ("recording", "light"):
+        return run.within_budget(plan)
+    if run.start.task == "depth":  # it gains most from many small steps
+        plan |= {"crop": "224,320", "learning_rate": 8e-4, "steps": run.steps_at_most(6000)}
+        plan |= {"keep_start": 0.0} if run.records.stereo_labels else {}  # only one camera's labels need the average
+    else:
+        plan |= {"learning_rate": 4e-4, "steps": run.steps_at_most(1500)}
+    if run.start.task == "optical_flow":  # far from the preset, it comes to take moving cars for mismatches
+        plan |= _RECORDED_MATCHES | {"keep_start": 0.5}
+    return run.within_budget(plan)
+
+
+_PLANS: dict[str, Callable[[_Situation], Plan]] = {"paper": _paper, "whitened": _whitened, "muon": _muon}
+
+
+def resolve(asked: Settings, flags: Flags, start: Identity, records: Manifest) -> Settings:
+    run, recipe = _Situation(asked, flags.given, start, records), asked.recipe
+    if recipe == "auto" and "optimizer" not in flags.values:
+        recipe = _suited_to(start, is_trained=bool(asked.init or start.origin))
+    # The defaults are the paper's recipe already, so only a user who names it overrides the flag files with it.
+    is_planned = recipe != "auto" and (recipe, asked.recipe) != ("paper", "auto")
+    plan = _PLANS[recipe](run) if is_planned else run.within_budget({})
+    steps = run.final("steps", plan.get("steps", asked.steps))
+    plan = _shortened_phases(asked, steps / int(flags.shipped.get("steps", steps))) | plan
+    return replace(asked, recipe=recipe, **{name: value for name, value in plan.items() if name not in flags.given})
 
 
 def first_identity(settings: Settings, task: str) -> Identity:
@@ -57,51 +124,12 @@ def barely_uses_image(start: Identity) -> bool:
     return start.architecture == "paper" and bool(start.origin) and get_task(start.task).is_motion
 
 
-def resolve(settings: Settings, values: flags.FlagValues, start: Identity, records: Manifest) -> Settings:
-    given = command.given_by_user(values)
-
-    def unless_given(settings: Settings, changes: dict[str, Any]) -> Settings:
-        return replace(settings, **{name: value for name, value in changes.items() if name not in given})
-
-    if settings.recipe == "auto" and not values["optimizer"].present:
-        settings = replace(settings, recipe=_suited_to(start, is_trained=bool(settings.init or start.origin)))
-        settings = unless_given(settings, _read(settings.recipe) if settings.recipe != "paper" else {})
-    elif settings.recipe != "auto":
-        settings = unless_given(settings, _read(settings.recipe))
-    most_steps = max(_STEPS_A_SAMPLE * records.count("train"), _FEWEST_STEPS)
-    if (settings.dataset, settings.recipe, start.architecture) == ("recording", "muon", "light"):
-        plan = _ADAPTING[start.task]
-        if start.task == "depth" and records.stereo_labels:  # only one camera's noisier labels need the average
-            plan = plan | {"keep_start": 0.0}
-        settings = unless_given(settings, plan | {"steps": min(plan["steps"], most_steps)})
-    if settings.budget == "cpu":
-        plan = _ON_A_CPU[start.architecture] | {"time_limit": min(settings.time_limit or _CPU_MINUTES, _CPU_MINUTES)}
-        plan["steps"] = min(settings.steps, plan["steps"], most_steps)
-        settings = unless_given(settings, plan | {"validate_frames": _CPU_VALIDATION_FRAMES})
-        settings = unless_given(settings, {"validate_every": -(-settings.steps // _CPU_VALIDATIONS)})
-    planned = [setting.value for setting in command.history(values, "steps") if setting.shipped_file]
-    if planned and settings.steps < planned[-1]:  # a shipped file's phases keep their shares of a shorter run
-        settings = unless_given(settings, _shortened(settings, settings.steps / planned[-1]))
-    # Weights that a user has trained further may have learned to use the image, which coarse steps would ignore.
-    is_shipped = (bool(start.preset) or not settings.init) and not settings.transfer
-    if settings.budget == "cpu" and settings.recipe == "whitened" and is_shipped and barely_uses_image(start):
-        settings = unless_given(settings, {"coarse_steps": round(_COARSE_SHARE * settings.steps)})
-        settings = unless_given(settings, _AFTER_COARSE if settings.coarse_steps else {})
-        if settings.coarse_steps and (records.dataset, records.task) == ("recording", "scene_flow"):
-            settings = unless_given(settings, _COARSE_ON_A_RECORDING)
-    return settings
-
-
-def describe(settings: Settings) -> str:
+def describe(s: Settings) -> str:
     """One line on the recipe that is in use."""
-    paper = _read("paper")
-    is_paper = all(
-        getattr(settings, name) == paper[name] for name in ("optimizer", "learning_rate", "loss", "schedule")
-    )
+    is_paper = all(getattr(s, name) == value for name, value in _AS_IN_THE_PAPER.items())
     name = "the paper's" if is_paper else "as the flags give it"
-    if settings.recipe in RECIPES[1:] and settings.optimizer == settings.recipe:
-        name = f"{settings.recipe}, which suits trained weights (--recipe=paper takes the paper's)"
-    s = settings
+    if s.optimizer == s.recipe:
+        name = f"{s.recipe}, which suits trained weights (--recipe=paper takes the paper's)"
     limit = f", in at most {s.time_limit:g} minutes" if s.time_limit else ""
     coarse = f"; the first {s.coarse_steps:,} train the coarse levels alone, on whole frames" if s.coarse_steps else ""
     return (
@@ -116,12 +144,7 @@ def _suited_to(start: Identity, is_trained: bool) -> str:
     return "muon" if is_trained else "paper"
 
 
-def _read(recipe: str) -> dict[str, Any]:
-    values = command.parse(define_flags(), [f"--flagfile={SHIPPED_FLAGS / 'recipes' / recipe}.flags"], SHIPPED_FLAGS)
-    return {name: values[name].value for name in values if values[name].present}
-
-
-def _shortened(settings: Settings, share: float) -> dict[str, int]:
-    """The coarse steps never vanish, since other flags depend on them."""
-    lengths = {name: round(getattr(settings, name) * share) for name in _PHASE_FLAGS}
+def _shortened_phases(settings: Settings, share: float) -> Plan:
+    """A shipped file's phases keep their shares of a shorter run. The coarse steps, which others need, never vanish."""
+    lengths = {name: round(getattr(settings, name) * min(share, 1)) for name in _PHASES}
     return lengths | {"coarse_steps": max(lengths["coarse_steps"], int(settings.coarse_steps > 0))}

@@ -12,11 +12,11 @@ from ssgp_tf import atomic, console
 from ssgp_tf.errors import InputError, first_line
 from trainers.settings import Settings
 
-RUN_FORMAT_VERSION = 3
+RUN_FORMAT_VERSION = 4
 _LOCK = ".lock"
 
 
-class Command(NamedTuple):
+class Asked(NamedTuple):
     """What a run's command said itself, as against what shipped flag files and recipes filled in."""
 
     given: Sequence[str] = ()  # the names of the user's own flags
@@ -24,14 +24,16 @@ class Command(NamedTuple):
 
 
 class RunFolder:
-    def __init__(self, settings: Settings, data: dict[str, Any], command: Command | None = None) -> None:
-        """`data` describes the records: other data makes another run."""
-        self.path = settings.run_path
+    def __init__(
+        self, settings: Settings, data: dict[str, Any], command: Asked | None = None, architecture: str = "paper"
+    ) -> None:
+        """`data` describes the records: other data makes another run. `architecture` is the first model's."""
+        self.path, self.architecture = settings.run_path, architecture
         self.settings, self._data = settings, data
         self.checkpoint = self.path / "checkpoint.npz"
         self._stored: dict[str, Any] = {}  # kept as it is, so that an old run stays one without the newer flags
         self.start = self.path / "start.keras"
-        self._command = self._first_command = command or Command()
+        self._command = self._first_command = command or Asked()
         self._planned_steps = settings.steps
         self.kept_flags: list[str] = []  # those in which a resumed run differs from what its command would begin today
 
@@ -45,7 +47,7 @@ class RunFolder:
         try:
             stored = json.loads(file.read_text())
             version, identity = int(stored["format_version"]), dict(stored["identity"])
-            first, steps = Command(**stored.get("command", {})), stored.get("steps", self.settings.steps)
+            first, steps = Asked(**stored.get("command", {})), stored.get("steps", self.settings.steps)
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{file}: damaged ({first_line(error)})") from None
         if version > RUN_FORMAT_VERSION:

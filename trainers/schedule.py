@@ -1,15 +1,8 @@
 """The learning rate within a phase of a run."""
 
-from trainers.settings import Settings
-
 _PAPER_DECAY = 0.8
 _WARM_UP_STEPS = 100
 _FALLING_SHARE = 0.6
-
-
-def rate_in_phase(settings: Settings, peak: float, step: int, steps: int) -> float:
-    warm_up = max(min(settings.warm_up, steps // 2), 1)
-    return learning_rate(settings.schedule, peak, step, steps) * min(1, (step + 1) / warm_up)
 
 
 def learning_rate(schedule: str, peak: float, step: int, steps: int) -> float:

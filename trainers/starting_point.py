@@ -7,17 +7,18 @@ import keras
 import tensorflow as tf
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.inference import locate
 from ssgp_tf.layers import SparseSpatialPropagation
 from ssgp_tf.layers.normalize import Standardize
+from ssgp_tf.layers.stamp import identity_of
 from ssgp_tf.models import large, wiring
 from ssgp_tf.models.config import SWITCHES, Config
-from ssgp_tf.models.inputs import forget_preset, identity_of, stamped
+from ssgp_tf.models.inputs import forget_preset
 from ssgp_tf.models.light import build_light_model
 from ssgp_tf.models.paper import build_model
 from ssgp_tf.models.precision import with_precision
 from ssgp_tf.models.store import load_model, load_preset
 from ssgp_tf.models.transfer import can_transfer, for_other_motion
+from ssgp_tf.runtimes import locate
 from ssgp_tf.tasks import get_task
 from trainers.decentring import decentred
 from trainers.fused_propagation import propagate_fused
@@ -76,7 +77,7 @@ def _stored(name: str, task: str, settings: Settings) -> tuple[keras.Model, str]
     if settings.transfer and can_transfer(identity, task):
         return for_other_motion(model, task), f"from {path}, carried over to {task}"
     locate.check_task(path, identity.task, task)
-    forget_preset(model := stamped(model))
+    forget_preset(model)
     return model, f"from the shipped {identity}" if identity.preset else f"from {path}"
 
 

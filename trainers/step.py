@@ -11,6 +11,7 @@ from typing import NamedTuple
 import keras
 import tensorflow as tf
 
+from ssgp_tf.layers.filling_model import bare
 from ssgp_tf.models import large, losses
 from ssgp_tf.models.light import DRAFT_STRIDE
 from ssgp_tf.models.objective import objective, with_inner_outputs
@@ -79,7 +80,7 @@ class Step:
         return Outcome(loss, finite, votes > 0)
 
     def _objective(self, batch: Tensors) -> tf.Tensor:
-        outputs = self._model({key: batch[key] for key in self._model.input}, training=True)
+        outputs = bare(functools.partial(self._model, training=True))({key: batch[key] for key in self._model.input})
         each = objective(outputs, batch | {"valid": _valid(batch)}, batch["mask"], self._loss, self._draft_stride)
         return tf.nn.compute_average_loss(each)
 

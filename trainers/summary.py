@@ -7,11 +7,10 @@ from ssgp_tf.tasks import Task
 from trainers.checkpoint import Progress
 
 _ROWS = ("start", "best", "last")
-_ROUNDING = 1e-5  # a smaller rise is no more than float32 gives for the same weights
 
 
 def report(progress: Progress, task: Task, folder: Path) -> None:
-    """Print the table, write it as summary.json, and warn if the exported weights are worse than the start."""
+    """Print the table, write it as summary.json, and say which weights the run hands over."""
     rows = {name: progress.scores[name] for name in _ROWS if name in progress.scores}
     atomic.write_json(folder / "summary.json", rows)
     if not rows:
@@ -20,11 +19,9 @@ def report(progress: Progress, task: Task, folder: Path) -> None:
     print(f"{'validation':12}", *(f"{column:>10}" for column in columns))
     for name, figures in rows.items():
         print(f"{name:12}", *(f"{figures[column]:10.{8 if column == 'step' else 4}g}" for column in columns))
-    print(f"wrote {folder / 'summary.json'}")
-    metric = task.metrics[0]
-    if len(rows) == len(_ROWS) and rows["last"][metric] > rows["start"][metric] * (1 + _ROUNDING):
+    print(f"wrote {folder / 'summary.json'}; the model has the best weights, those of step {rows['best']['step']:g}")
+    if not rows["best"]["step"]:
         console.warn(
-            f"{folder}: the exported weights are worse than the start on the validation split ({metric} "
-            f"{rows['last'][metric]:.5g} against {rows['start'][metric]:.5g}). {folder / 'best.keras'} holds those of "
-            f"step {rows['best']['step']:g}, which `ssgp export --model` takes"
+            f"{folder}: no trained weights did better in validation than the start, so the model has the start's "
+            "weights; try a lower --learning_rate, or more data"
         )

@@ -6,9 +6,8 @@ python -m trainers.table1
 from typing import TYPE_CHECKING
 
 import numpy as np
-from absl import flags
 
-from tfrecords import command
+from ssgp_tf.flags import Command, Flags
 
 if TYPE_CHECKING:
     import keras
@@ -57,7 +56,7 @@ def count_flops(model: "keras.Model", pixels: int) -> float:
     return 2 * float(np.dot(costs, areas)) * pixels / _PROBE_SIDE**2
 
 
-def main(_: flags.FlagValues) -> None:
+def main(_: Flags) -> None:
     from ssgp_tf.models.paper import build_model
 
     print("guide  sparse  flat   refine   M parameters   paper   GFLOPs at 352x1216   paper")
@@ -69,4 +68,4 @@ def main(_: flags.FlagValues) -> None:
 
 
 if __name__ == "__main__":
-    command.run(main, flags.FlagValues(), __doc__)
+    Command(__doc__, ()).run(main)

@@ -1,87 +1,51 @@
-"""Which flags had no effect on the input, which often means that it was not read as its user thought."""
+"""Which flags had no effect on a frame, which often means that it was not read as its user thought."""
 
-from argparse import Namespace
-
-from ssgp_tf.cli.jobs import Job, is_cloud
-from ssgp_tf.cli.summary import writes_whole_numbers
+from ssgp_tf.options import idle_flags
+from ssgp_tf.pipeline.sinks.base import Sink
+from ssgp_tf.pipeline.sinks.clouds import CloudSink
+from ssgp_tf.pipeline.sinks.maps import MapSink
 from ssgp_tf.recordings.frames import Frame
-from ssgp_tf.tasks import Task
-
-_CLOUD, _CAMERA = "a 3-D cloud", "a 3-D cloud with --extrinsics, a cloud that is written, --baseline or --history"
-_SERVES = {
-    "calib": _CLOUD,
-    "extrinsics": _CLOUD,
-    "remove_hidden": "a 3-D cloud or another depth camera",
-    "invert_extrinsics": "--extrinsics",
-    "extrinsics_into": "--extrinsics",
-    "left_handed": "--extrinsics",
-    "matrix_order": "--extrinsics",
-    "quaternion": "--extrinsics or --poses",
-    "intrinsics": _CAMERA,
-    "rectified": _CAMERA,
-    "lens": _CAMERA,
-    "ignore_keys": _CAMERA,
-    "depth_intrinsics": "a depth map",
-    "camera": "a KITTI calibration",
-    "columns": "a .bin cloud",
-    "depth_scale": "depth in whole numbers",
-    "keep_65535": "depth in whole numbers",
-    "matched_size": "a list of points or matches",
-    "normalised": "a list of points or matches",
-    "matcher": "motion from frames",
-    "max_disparity": "--right_image",
-    "baseline": "depth from --right_image, or a cloud of scene flow",
-    "suffix": "an output folder",
-    "pair": "folders",
-    "max_gap": "--pair=time or a bag",
-    "poses": "--history or --map",
-    "poses_of": "--poses",
-    "history": "many frames",
-    "voxel": "--map",
-}
-_KITTI_CAMERA = 2  # the flag's default
+from ssgp_tf.recordings.moments import Recording
+from ssgp_tf.sensors.points import Kind
 
 
-def flags_in_effect(job: Job, task: Task, frame: Frame, arguments: Namespace) -> set[str]:
-    notes, files, is_single = frame.points.notes, job.moment.files, job.outputs.get("output", "") == arguments.output
-    is_projected, is_sequence = bool(frame.points.scan), bool(arguments.history or arguments.map)
-    posed, triangulated = is_projected and bool(arguments.extrinsics), bool(frame.stereo) and not task.is_motion
-    writes_cloud = any(map(is_cloud, job.outputs.values()))
-    needs_camera = posed or writes_cloud or triangulated or is_sequence or (is_projected and bool(arguments.bag))
-    conditions = {
-        "calib": (is_projected and not posed) or (needs_camera and not arguments.intrinsics),
-        "extrinsics invert_extrinsics extrinsics_into left_handed matrix_order": posed,
-        "quaternion": posed or bool(arguments.poses),
-        "intrinsics rectified lens ignore_keys": needs_camera,
-        "remove_hidden": is_projected,
-        "depth_intrinsics": notes.get("kind") == "depth camera",
-        "camera": is_projected or needs_camera,
-        "columns": "layout" in notes,
-        "depth_scale": "scale" in notes or writes_whole_numbers(job, task),
-        "keep_65535": "scale" in notes,
-        "matched_size normalised": notes.get("kind") == "list",
-        "matcher": "next_image" in files,
-        "max_disparity": "right_image" in files,
-        "baseline": triangulated or (task.is_motion and writes_cloud),
-        "suffix history": not is_single,
-        "pair": not is_single and not arguments.bag and (not job.moment.pictures or "sparse" in files),
-        "max_gap": bool(arguments.bag) or (not is_single and arguments.pair == "time"),
-        "poses": is_sequence,
-        "poses_of": bool(arguments.poses or arguments.bag),
-        "voxel": bool(arguments.map),
-    }
-    return {flag for flags, holds in conditions.items() if holds for flag in flags.split()}
-
-
-def warnings_on_idle(arguments: Namespace, in_effect: set[str]) -> list[str]:
-    found = []
-    for flag, serves in _SERVES.items():
-        value = getattr(arguments, flag)
-        if flag not in in_effect and (value != _KITTI_CAMERA if flag == "camera" else value):
-            missing = (
-                "".join(f"; and {path} does not exist" for path in value if not path.exists())
-                if flag == "calib"
-                else ""
-            )
-            found.append(f"--{flag} has no effect on this input, as it only serves {serves}{missing}")
-    return found
+def idle_on_frame(given: set[str], frame: Frame, recording: Recording, sinks: list[Sink]) -> dict[str, str]:
+    inputs, points, moment, is_motion = recording.inputs, frame.points, frame.moment, recording.task.is_motion
+    is_many, is_posed = not recording.is_single, points.scan and inputs.extrinsics
+    has_clouds, has_poses = (
+        any(isinstance(x, CloudSink) for x in sinks),
+        "history" in given or any(x.needs_poses for x in sinks),
+    )
+    is_triangulated = frame.stereo and not is_motion
+    has_camera = is_posed or has_clouds or is_triangulated or has_poses or (points.scan and inputs.bag)
+    writes_png = not is_motion and any(x.path(moment).suffix.lower() == ".png" for x in sinks if isinstance(x, MapSink))
+    serves = (
+        ("calib", "a 3-D cloud", (points.scan and not is_posed) or (has_camera and not inputs.intrinsics)),
+        ("extrinsics", "a 3-D cloud or another depth camera", is_posed),
+        ("invert_extrinsics extrinsics_into left_handed matrix_order", "--extrinsics", is_posed),
+        ("quaternion", "--extrinsics or --poses", is_posed or inputs.poses),
+        ("intrinsics rectified lens ignore_keys", "clouds, maps, --baseline or --history", has_camera),
+        ("remove_hidden", "a 3-D cloud or another depth camera", points.scan),
+        ("depth_intrinsics", "a depth map", points.kind is Kind.DEPTH_CAMERA),
+        ("depth_covers", "an aligned depth map", points.kind is Kind.MAP),
+        ("camera", "a KITTI calibration", points.scan or has_camera),
+        ("columns", "a .bin cloud", "sparse" in moment.files and moment.files["sparse"].suffix.lower() == ".bin"),
+        ("depth_scale", "depth in whole numbers", points.depth_scale or writes_png),
+        ("keep_65535", "a depth map", points.kind in (Kind.MAP, Kind.DEPTH_CAMERA)),
+        ("matched_size normalised", "a list of points or matches", points.kind is Kind.LIST),
+        ("matcher", "motion from frames", "next_image" in moment.files),
+        ("max_disparity", "--right_image", "right_image" in moment.files),
+        (
+            "baseline",
+            "depth from --right_image, or a cloud of scene flow",
+            is_triangulated or (is_motion and has_clouds),
+        ),
+        ("suffix history", "many frames", is_many),
+        ("pair", "folders", is_many and not inputs.bag and (not moment.pictures or "sparse" in moment.files)),
+        ("max_gap", "--pair=time or a bag", inputs.bag or (is_many and inputs.pair == "time")),
+        ("poses", "--history or --map", has_poses),
+        ("poses_of pose_axes", "--poses", inputs.poses or inputs.bag),
+        ("voxel", "--map", "map" in given),
+        ("all_pixels", "clouds and --map", has_clouds or "map" in given),
+    )
+    return idle_flags(given, {names: not holds and f"it only serves {what}" for names, what, holds in serves})

@@ -1,176 +1,130 @@
 """ssgp interpolate"""
 
+import collections
 import contextlib
-from argparse import Namespace
-from dataclasses import dataclass, field
-from functools import partial
+import itertools
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import cv2
-import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
-from ssgp_tf import atomic, console
-from ssgp_tf.cli import idle_flags, outputs, summary
-from ssgp_tf.cli.film import write_film
-from ssgp_tf.cli.jobs import Job, Targets, is_cloud
-from ssgp_tf.cli.overlap import Turn, overlapped
-from ssgp_tf.cli.runner import ModelError, Runner
-from ssgp_tf.cli.sequence import Sequence
-from ssgp_tf.errors import InputError, naming_lack_of_memory
-from ssgp_tf.recordings.frames import read_frame
+from ssgp_tf import console
+from ssgp_tf.cli import summary
+from ssgp_tf.cli.idle_flags import idle_on_frame
+from ssgp_tf.cli.options import TaskOption
+from ssgp_tf.errors import InputError
+from ssgp_tf.flags import Flags
+from ssgp_tf.pipeline import sinks
+from ssgp_tf.pipeline.filling import Pipeline, is_passed_over
+from ssgp_tf.pipeline.model import Model
+from ssgp_tf.pipeline.options import FillOptions, ModelOptions, Outputs
+from ssgp_tf.pipeline.results import Failure, Result
+from ssgp_tf.pipeline.sinks.base import FrameSink, Sink
+from ssgp_tf.recordings.moments import Moment
 from ssgp_tf.recordings.opening import open_for_task
 from ssgp_tf.recordings.options import Inputs
-from ssgp_tf.sensors.clouds import Cloud
-
-if TYPE_CHECKING:
-    from ssgp_tf.inference.history import Fill
-    from ssgp_tf.inference.prior import Verdict
-
-_FOR_DEPTH_ONLY = ("clean", "max_depth", "history", "map")
+from ssgp_tf.recordings.plain_task import plain_task
+from ssgp_tf.runtimes import locate
+from ssgp_tf.tasks import get_task
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    summary: str = ""  # empty if the frame was skipped
-    calibration: str = ""
-    warnings: list[str] = field(default_factory=list)
-    flags_in_effect: set[str] = field(default_factory=set)
-    for_map: tuple[Cloud, np.ndarray] | None = None  # the frame's points and its pose
+class _Written(NamedTuple):
+    result: Result
+    line: str  # empty if the frame's files were there already
 
 
-def run(arguments: Namespace) -> int:
-    if arguments.threads:
-        cv2.setNumThreads(arguments.threads)
-    command = _Command(arguments)
-    return command.run_single() if command.recording.is_single else command.run_many()
-
-
-class _Command:
-    def __init__(self, arguments: Namespace) -> None:
-        self._arguments, self._inputs, self._runner = arguments, Inputs.of(arguments), Runner(arguments)
-        self._task = task = self._runner.task
-        if task.is_motion and (flag := next((name for name in _FOR_DEPTH_ONLY if getattr(arguments, name)), None)):
-            raise InputError(f"--{flag} is for depth; {task.name} takes --min_confidence to leave pixels out")
-        if task.is_motion and arguments.prior:
-            raise InputError(f"--prior is a map of relative depth, and does not serve {task.name}")
-        self._targets = Targets(arguments, self._inputs, task)
-        self.recording = open_for_task(self._inputs, task, self._targets.given.values())
-        self._targets.check(self.recording)
-        self._sequence = Sequence(arguments, self.recording) if arguments.history or arguments.map else None
-        self._runner.expect(self.recording.count)
-
-    def run_single(self) -> int:
-        outcome = self._process(self._targets.job(self.recording.outline[0]), Turn())
-        if outcome.summary:
-            for warning in (*outcome.warnings, *idle_flags.warnings_on_idle(self._arguments, outcome.flags_in_effect)):
-                console.warn(warning)
-            print("; ".join(filter(None, (outcome.summary, outcome.calibration, str(self._runner)))))
-        else:
-            print(f"{self._arguments.output}: exists, so it is skipped")
-        self._add_to_map(outcome)
-        self._finish_map()
-        return 0
-
-    def run_many(self) -> int:
-        from threadpoolctl import threadpool_limits
-        from tqdm import tqdm
-
-        recording, done, skipped, failed = self.recording, 0, 0, set[str]()
-        in_effect, said = set[str](), set[str]()
-        jobs = map(self._targets.job, recording.moments())
-        with (
-            threadpool_limits(1, "blas"),  # its idle threads would spin on the model's cores
-            contextlib.closing(overlapped(self._process, jobs, self._runner.takes_several)) as results,
+def run(flags: Flags) -> int:
+    inputs, chosen = flags.options(Inputs), flags.options(ModelOptions)
+    filling, outputs = flags.options(FillOptions), flags.options(Outputs)
+    if chosen.threads:
+        cv2.setNumThreads(chosen.threads)
+    task = flags.options(TaskOption).task or (plain_task(inputs).name if locate.is_preset(chosen.model) else None)
+    model = Model(chosen, task)
+    folders = [path for path in (outputs.output, outputs.confidence, outputs.preview, outputs.ply) if path]
+    recording = open_for_task(inputs, get_task(model.task), folders)
+    targets = sinks.sinks_for(outputs, recording)
+    needs_poses = any(sink.needs_poses for sink in targets)
+    needs_unit = any(sink.needs_unit for sink in targets) or outputs.max_depth or (filling.history and inputs.poses)
+    recording, total = replace(recording, any_unit=not needs_unit), len(recording)
+    read = itertools.chain(recording.files(), locate.model_files(chosen.model, task), flags.files)
+    if outputs.skip_existing and not filling.history:  # later frames need a frame, even if its own files do not
+        recording = recording.only(lambda moment: not all(sink.has(moment) for sink in targets))
+    pipeline = Pipeline(recording, model, filling, "needed" if needs_poses else "")
+    sinks.prepare(targets, itertools.chain(read, pipeline.priors.files() if pipeline.priors else ()))
+    report = _Report(inputs.changed() | filling.changed() | outputs.changed(), pipeline, targets, model)
+    with (
+        threadpool_limits(1, "blas"),  # its idle threads would spin on the model's cores
+        contextlib.closing(pipeline.run(lambda result: _write(result, targets, outputs))) as stream,
+    ):
+        for item in tqdm(
+            stream, total=total, initial=total - len(recording), unit="frame", disable=recording.is_single
         ):
-            for job, result in tqdm(results, total=recording.count, unit="frame"):
-                with tqdm.external_write_mode():
-                    try:
-                        self._add_to_map(outcome := result.result())
-                    except ModelError:
-                        raise
-                    except InputError as error:
-                        console.report(error)
-                        failed.add(job.moment.name)
-                        continue
-                    for warning in (warning for warning in outcome.warnings if warning not in said):
-                        console.warn(warning)
-                    if outcome.summary:
-                        is_new = outcome.calibration and outcome.calibration not in said
-                        print(outcome.summary, *[outcome.calibration] * bool(is_new), sep="; ")
-                said.update(outcome.warnings, [outcome.calibration])
-                in_effect |= outcome.flags_in_effect
-                done, skipped = done + bool(outcome.summary), skipped + (not outcome.summary)
-        for warning in (
-            *recording.warnings,
-            *(idle_flags.warnings_on_idle(self._arguments, in_effect) if done else ()),
-        ):
+            with tqdm.external_write_mode():
+                report.add(item)
+    return report.finish(skipped=total - len(recording))
+
+
+def _write(result: Result, targets: list[Sink], outputs: Outputs) -> _Written:
+    moment: Moment = result.frame.moment
+    own = [sink for sink in targets if isinstance(sink, FrameSink)]
+    exists = outputs.skip_existing and own and all(sink.has(moment) for sink in own)
+    remarks = [remark for sink in targets if not (exists and sink in own) for remark in sink.add(result)]
+    paths: list[Path] = [sink.path(moment) for sink in own]
+    return _Written(result, "" if exists else summary.of_frame(paths, result, remarks))
+
+
+class _Report:
+    """A line for each frame, each warning once, and a last line on the whole."""
+
+    def __init__(self, given: set[str], pipeline: Pipeline, targets: list[Sink], model: Model) -> None:
+        self._given, self._recording, self._targets, self._model = given, pipeline.recording, targets, model
+        self._counts, self._said = collections.Counter[str](), set[str]()
+        self._idle: dict[str, str] | None = None  # the warnings on the flags that no frame has needed
+        self._pose_fault = ""
+
+    def add(self, item: _Written | Failure) -> None:
+        if isinstance(item, Failure):
+            self._add_failure(item)
+            return
+        frame, self._pose_fault = item.result.frame, item.result.pose_fault
+        self._counts["done" if item.line else "skipped"] += 1
+        for warning in self._unsaid(*frame.warnings):
             console.warn(warning)
-        if self._targets.film and done + skipped:
-            write_film(self._targets, recording, failed, self._task, self._inputs)
-            print(f"{self._targets.film}: {done + skipped} frames")
-        if done + skipped:
-            self._finish_map()
-        counts = f"{done} of {done + skipped + len(failed)} frames done, {f'{skipped} skipped, ' * bool(skipped)}"
-        model = f"; {self._runner}" if done else ""
-        print(f"{self._arguments.output or self._arguments.map}: {counts}{len(failed)} failed{model}")
+        idle = idle_on_frame(self._given, frame, self._recording, self._targets)
+        self._idle = idle if self._idle is None else {name: idle[name] for name in self._idle if name in idle}
+        if item.line:
+            model = [str(self._model)] if self._recording.is_single else []
+            print(item.line, *self._unsaid(summary.calibration(frame, self._targets)), *model, sep="; ")
+
+    def finish(self, skipped: int) -> int:
+        done, skipped, failed = self._counts["done"], skipped + self._counts["skipped"], self._counts["failed"]
+        for warning in (*self._recording.warnings, *(self._idle or {}).values()):
+            console.warn(warning)
+        for line in filter(None, (sink.finish() for sink in self._targets if done + skipped)):
+            print(line)
+        if self._pose_fault:
+            raise InputError(self._pose_fault)
+        name = self._targets[0].target
+        if not self._recording.is_single:
+            counts = [f"{done} of {done + skipped + failed} frames done", *([f"{skipped} skipped"] if skipped else [])]
+            print(f"{name}: {', '.join(counts)}, {failed} failed", *([self._model] if done else []), sep="; ")
+        elif skipped:
+            print(f"{name}: exists, so it is skipped")
         return int(bool(failed))
 
-    def _process(self, job: Job, turn: Turn) -> _Outcome:
-        with naming_lack_of_memory(next(iter(job.moment.files.values()))):
-            return self._fill_and_write(job, turn)
-
-    def _fill_and_write(self, job: Job, turn: Turn) -> _Outcome:
-        arguments, task, pose = self._arguments, self._task, None
-        exists = (
-            arguments.skip_existing
-            and not job.moment.fault
-            and job.outputs
-            and all(map(Path.is_file, job.outputs.values()))
-        )
-        if exists and not self._sequence:  # later frames and the map need a frame, even if its files do not
-            return _Outcome()
-        frame = read_frame(job.moment, task, self._inputs)
-        for path in job.outputs.values():
-            atomic.check_writable(path)
-        warnings = frame.warnings + summary.doubts(job, task, frame, arguments)
-        fill: Fill = self._runner.predict
-        verdicts: list[Verdict] = []
-        if priors := self._targets.priors:
-            prior = priors.read(job.moment, frame.image.shape, self._inputs.max_megapixels)
-            fill = partial(self._runner.predict_with_prior, prior=prior, verdicts=verdicts)
-        if self._sequence:
-            with turn:
-                result, pose = self._sequence.advance(frame, fill, warnings.append)
+    def _add_failure(self, failure: Failure) -> None:
+        if self._recording.is_single:
+            raise failure.error
+        if is_passed_over(failure, self._recording):
+            console.warn(str(failure.error))
         else:
-            result = fill(frame.image, frame.points.values, frame.points.mask)
-        if priors and verdicts[-1].objection:
-            warnings.append(
-                f"{priors.files_of(job.moment)[0]}: the prior is set aside, because {verdicts[-1].objection}"
-            )
-        if arguments.keep_measured:
-            result = result.keeping(frame.points.values, frame.points.mask)
-        kept, cloud = outputs.kept_pixels(frame, result, arguments), None
-        if arguments.map or any(map(is_cloud, job.outputs.values())):
-            cloud = outputs.cloud_of(frame, result, kept, self._inputs, warnings)
-        for_map = (cloud, pose) if arguments.map and cloud and pose is not None else None
-        if exists:
-            return _Outcome(for_map=for_map)
-        warnings += outputs.write_outputs(job, task, frame, result, kept, cloud, arguments.depth_scale)
-        line = summary.summary(job, task, frame, result.dense, kept, arguments.depth_scale)
-        line += f"; the prior is taken as {verdicts[-1].kind}" if priors and verdicts[-1].kind else ""
-        calibration = frame.points.notes.get("calibration") or (
-            frame.camera().describe() if cloud and not task.is_motion else ""
-        )
-        return _Outcome(line, calibration, warnings, idle_flags.flags_in_effect(job, task, frame, arguments), for_map)
+            console.report(failure.error)
+            self._counts["failed"] += 1
 
-    def _add_to_map(self, outcome: _Outcome) -> None:
-        if self._sequence and outcome.for_map:
-            with naming_lack_of_memory(self._arguments.map):
-                self._sequence.add_to_map(*outcome.for_map)
-
-    def _finish_map(self) -> None:
-        for doubt in self._sequence.doubts() if self._sequence else ():
-            console.warn(doubt)
-        if self._sequence and self._arguments.map:
-            print(self._sequence.write_map())
+    def _unsaid(self, *texts: str) -> list[str]:
+        new = [text for text in texts if text and text not in self._said]
+        self._said.update(new)
+        return new

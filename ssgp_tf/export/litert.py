@@ -1,4 +1,4 @@
-"""LiteRT, formerly TensorFlow Lite: the network at one frame size, with the inputs and outputs of `serving_default`."""
+"""LiteRT, formerly TensorFlow Lite: `serving_default` at one frame size and one working scale."""
 
 import contextlib
 import io
@@ -12,6 +12,8 @@ from tensorflow.python.framework.convert_to_constants import convert_variables_t
 
 from ssgp_tf import atomic
 from ssgp_tf.errors import InputError, first_line
+from ssgp_tf.layers.scaling import Tensors, run_at_fixed_scale
+from ssgp_tf.layers.stamp import identity_of
 from ssgp_tf.models import tracing
 from ssgp_tf.models.inputs import task_of
 from ssgp_tf.tasks import Task
@@ -19,13 +21,15 @@ from ssgp_tf.tasks import Task
 _TOLERANCE = 1e-3  # a share of the map's mean value
 
 
-def export_litert(model: keras.Model, path: Path, shape: tuple[int, int]) -> Path:
-    """Write the file only if LiteRT's interpreter gives Keras's result with it."""
+def export_litert(model: keras.Model, path: Path, shape: tuple[int, int], points: int) -> Path:
+    """For frames of `shape` with about so many `points`. It is written only if its interpreter gives our result."""
     try:
         from ai_edge_litert.interpreter import Interpreter
     except ImportError:
         raise InputError('LiteRT export needs the `litert` extra: pip install ".[litert]" in the checkout') from None
-    network, probe = tracing.trace(model, (1, *shape)), _probe(task_of(model), shape)
+    task, layers, identity = task_of(model), tracing.layers_of(model), identity_of(model)
+    network = tracing.served(lambda inputs: run_at_fixed_scale(layers, inputs, identity, points), task, (1, *shape))
+    probe = _probe(task, shape)
     try:
         content = _convert(network)
         result = Interpreter(model_content=content).get_signature_runner()(**probe)["dense"]
@@ -43,7 +47,7 @@ def _convert(network: tf.types.experimental.PolymorphicFunction) -> bytes:
     traced = network.get_concrete_function()
     frozen, names = convert_variables_to_constants_v2(traced), sorted(traced.structured_outputs)
 
-    def run(image: tf.Tensor, sparse: tf.Tensor, mask: tf.Tensor) -> tracing.Outputs:
+    def run(image: tf.Tensor, sparse: tf.Tensor, mask: tf.Tensor) -> Tensors:
         return dict(zip(names, frozen(image, sparse, mask), strict=True))
 
     signature = tf.function(run, input_signature=network.input_signature, autograph=False)

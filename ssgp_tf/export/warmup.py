@@ -5,11 +5,13 @@ Writing them here gives every export a warm-up without tensorflow-serving-api; t
 the result with the real protos.
 """
 
+import math
 from pathlib import Path
 
 import numpy as np
 import tensorflow as tf
 
+from ssgp_tf.export.png import encode_map
 from ssgp_tf.tasks import Task
 
 _SIZE = (128, 256)
@@ -18,12 +20,19 @@ _SIZE = (128, 256)
 def write_warmup(saved_model: Path, task: Task) -> None:
     image, mask = np.full((1, *_SIZE, 3), 128, np.uint8), np.zeros((1, *_SIZE, 1), bool)
     mask[:, ::8, ::8] = True
-    requests = {
+    requests: dict[str, dict] = {
         "serving_default": {"image": image, "sparse": np.ones((1, *_SIZE, task.width), np.float32), "mask": mask},
         "points": {
             "image_bytes": [tf.io.encode_png(image[0]).numpy()],
             "points": np.ones((1, 1, 2 + task.width), np.float32),
         },
+    }
+    requests["encoded"] = {
+        "image_bytes": requests["points"]["image_bytes"],
+        "sparse_bytes": [
+            encode_map(tf.where(mask[0], [1.0] * task.width, math.nan), task, tf.constant(1000.0)).numpy()
+        ],
+        "depth_scale": np.array([1000], np.float32),
     }
     folder = saved_model / "assets.extra"
     folder.mkdir()

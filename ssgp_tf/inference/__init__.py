@@ -1,1 +1,1 @@
-"""Running a model on NumPy arrays. Only the TensorFlow backend imports TensorFlow, and only when it is chosen."""
+"""One frame to one map: the Interpolator, its working scale and tiles, a prior, and which pixels to trust."""

@@ -1,15 +1,11 @@
 """The forms in which a caller may give the sparse input, brought to one."""
 
-import warnings
-
 import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.sensors import points as p
 from ssgp_tf.sensors.points import as_float32, check_same_size, measured
 from ssgp_tf.tasks import Task
-
-_CALLER = 4  # frames up from a warning here to whoever called the Interpolator
 
 
 def sparse_map(
@@ -59,7 +55,7 @@ def _from_map(sparse: np.ndarray, mask: np.ndarray | None, task: Task, shape: tu
         valid &= mask.reshape(valid.shape) > 0
     elif sparse.dtype == np.uint16 and not task.is_motion:
         valid &= values[..., 0] != p.SATURATED
-    elif note := p.doubt_about_zeros(values, valid):
-        warnings.warn(f"sparse: {note}, or pass a mask", stacklevel=_CALLER)
+    elif task.is_motion:
+        p.refuse_zeros_as_holes("sparse", values, valid)
     points = p.Points(values, valid)
-    return p.on_finer_grid(points, shape) if coarser else points
+    return p.on_finer_grid("sparse", points, shape) if coarser else points

@@ -1,7 +1,7 @@
 """NumPy in, NumPy out."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,33 +9,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ssgp_tf import presets
+from ssgp_tf.defaults import PIXELS_A_PASS
 from ssgp_tf.errors import InputError
-from ssgp_tf.inference import locate
 from ssgp_tf.inference.arguments import sparse_map
-from ssgp_tf.inference.backend import Arrays, Backend
-from ssgp_tf.inference.opening import open_backend
+from ssgp_tf.inference.prediction import Prediction
 from ssgp_tf.inference.scaling import run_at_working_scale
 from ssgp_tf.inference.tiling import run_tiled
+from ssgp_tf.runtimes import locate
+from ssgp_tf.runtimes.opening import open_backend
+from ssgp_tf.runtimes.protocol import Arrays, Backend
 from ssgp_tf.sensors.pictures import as_rgb
+from ssgp_tf.stated_error import calibrated
 from ssgp_tf.tasks import get_task
 
 if TYPE_CHECKING:
     import keras
 
     from ssgp_tf.inference.prior import Verdict
-
-_PIXELS_A_PASS = {"light": 5_000_000, "large": 2_200_000, "paper": 2_800_000}  # each then stays within about 4 GB
-
-
-@dataclass(frozen=True)
-class Prediction:
-    dense: np.ndarray  # float32 [H,W,C]
-    confidence: np.ndarray | None  # float32 [H,W,1] in 0..1; None for the paper's model
-    sky: np.ndarray | None = None  # float32 [H,W,1] in 0..1; only the large model gives it
-
-    def keeping(self, sparse: np.ndarray, mask: np.ndarray) -> "Prediction":
-        """The same, with the measured values put back exactly."""
-        return replace(self, dense=np.where(mask[..., None], sparse, self.dense))
 
 
 class Interpolator:
@@ -49,7 +39,7 @@ class Interpolator:
         if isinstance(model, str | Path):
             raise InputError(f"{model}: the constructor takes a loaded model; use Interpolator.from_file for a path")
         if not hasattr(model, "identity"):
-            from ssgp_tf.inference.tensorflow_backend import from_model
+            from ssgp_tf.runtimes.tensorflow_backend import from_model
 
             model = from_model(model)
         self._backend: Backend = model
@@ -124,21 +114,22 @@ class Interpolator:
         else:
             from ssgp_tf.sensors.relative_depth import on_grid
 
-            result, verdict = self._fill_with_prior(image, sparse, mask, on_grid(prior, image.shape, "prior"))
+            result, verdict = self.predict_with_prior(image, sparse, mask, on_grid(prior, image.shape, "prior"))
             if verdict.objection:
                 warnings.warn(f"prior: set aside, because {verdict.objection}", stacklevel=2)
         return result.keeping(sparse, mask) if keep_measured else result
 
     def _fill(self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> Prediction:
-        inputs, most = {"image": image, "sparse": sparse, "mask": mask[..., None]}, _PIXELS_A_PASS[self.architecture]
+        inputs, most = {"image": image, "sparse": sparse, "mask": mask[..., None]}, PIXELS_A_PASS[self.architecture]
         run = partial(run_tiled, self._run, task=get_task(self.task), max_pixels=most)
-        maps = run_at_working_scale(run, inputs, self._backend.identity, most)
+        maps = run_at_working_scale(run, inputs, identity := self._backend.identity, most)
+        maps = maps if identity.scaling_in_graph else calibrated(maps, identity)
         return Prediction(maps["dense"], maps.get("confidence"), maps.get("sky"))
 
-    def _fill_with_prior(
+    def predict_with_prior(
         self, image: np.ndarray, sparse: np.ndarray, mask: np.ndarray, prior: np.ndarray
     ) -> "tuple[Prediction, Verdict]":
-        """`prior` is on the image's grid already."""
+        """The map, and what became of the prior. All arguments are on the image's grid already."""
         from ssgp_tf.inference.prior import fill_with_prior
 
         if self.task != "depth":

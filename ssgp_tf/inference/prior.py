@@ -2,20 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ssgp_tf.inference.prediction import Prediction
 from ssgp_tf.sensors.bend import straightened
 from ssgp_tf.sensors.holdout import TURNS, hold_out
 from ssgp_tf.sensors.points import Points
 from ssgp_tf.sensors.relative_depth import aligned
 from ssgp_tf.sensors.scan_lines import line_numbers
 
-if TYPE_CHECKING:
-    from ssgp_tf.inference.interpolator import Prediction
-
-Fill = Callable[[np.ndarray, np.ndarray], "Prediction"]  # from the sparse map and its mask
+Fill = Callable[[np.ndarray, np.ndarray], Prediction]  # from the sparse map and its mask
 
 _FEWEST_POINTS = 5  # so that one can be hidden, and the others still test a line
 _ENOUGH_HIDDEN = 100
@@ -30,7 +28,7 @@ class Verdict(NamedTuple):
 
 def fill_with_prior(
     fill: Fill, fill_ratio: Fill, sparse: np.ndarray, mask: np.ndarray, prior: np.ndarray
-) -> "tuple[Prediction, Verdict]":
+) -> tuple[Prediction, Verdict]:
     """`prior` is finite [H,W]. `fill` makes the map without it, and `fill_ratio` fills what it leaves over."""
     if objection := _objection(fill, fill_ratio, sparse, mask, prior):
         return fill(sparse, mask), Verdict(objection=objection)
@@ -43,7 +41,7 @@ def _fitted(prior: np.ndarray, sparse: np.ndarray, mask: np.ndarray) -> tuple[np
     return straightened(depth, sparse[..., 0], mask)[..., None], kind
 
 
-def _times_ratio(fill: Fill, sparse: np.ndarray, mask: np.ndarray, depth: np.ndarray) -> "Prediction":
+def _times_ratio(fill: Fill, sparse: np.ndarray, mask: np.ndarray, depth: np.ndarray) -> Prediction:
     ratio = fill(sparse / depth, mask)
     confidence = ratio.confidence
     if confidence is not None:  # it states the error as a share of the typical measured value

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssgp_tf import working_scale as rule
 from ssgp_tf.identity import Identity
-from ssgp_tf.inference.backend import Arrays
+from ssgp_tf.runtimes.protocol import Arrays
 from ssgp_tf.tasks import Task, get_task
 
 Run = Callable[[Arrays], Arrays]  # on one frame, without a batch axis
@@ -22,12 +22,10 @@ def run_at_working_scale(run: Run, inputs: Arrays, identity: Identity, max_pixel
     frame at its working scale already, and only blends its views.
     """
     mask, task = inputs["mask"], get_task(identity.task)
-    is_left_to_graph = identity.scaling_in_graph and mask.size <= max_pixels
-    if identity.scaling == "none" or is_left_to_graph or not rule.is_thin(mask):
+    is_left_to_graph, points = identity.scaling_in_graph and mask.size <= max_pixels, int(np.count_nonzero(mask))
+    if identity.scaling == "none" or is_left_to_graph or not rule.is_thin(mask.size, points):
         return run(inputs)
-    spacing = math.sqrt(mask.size / np.count_nonzero(mask))
-    factor = min(spacing / task.usual_spacing, math.sqrt(mask.size / rule.FEWEST_PIXELS))
-    factor = factor if factor >= rule.LEAST_FACTOR else 1
+    factor = rule.factor(mask.size, points, task)
     views = rule.BLENDED_VIEWS[: None if identity.blends_views and not identity.scaling_in_graph else 1]
     first, *others = (
         run_shrunk(partial(_run_mirrored, run) if view.mirrored else run, inputs, task, factor * view.shrink)
@@ -48,9 +46,7 @@ def _resized(maps: Arrays, shape: tuple[int, ...]) -> Arrays:
 
 
 def _blended(views: list[Arrays]) -> Arrays:
-    """Each view counts by the inverse square of the error that it states."""
-    sure = np.stack([view["confidence"] for view in views])
-    weights = np.square((sure + rule.LEAST_ERROR) / (1 - sure + rule.LEAST_ERROR))
+    weights = rule.weight_of_view(np.stack([view["confidence"] for view in views]))
     weights /= weights.sum(0)
     return {name: (np.stack([view[name] for view in views]) * weights).sum(0) for name in views[0]}
 
@@ -58,7 +54,7 @@ def _blended(views: list[Arrays]) -> Arrays:
 def run_shrunk(run: Run, inputs: Arrays, task: Task, factor: float) -> Arrays:
     """Maps with sides `factor` times shorter, in the units of the whole frame."""
     mask = inputs["mask"][..., 0]
-    small = tuple(math.ceil(size / factor) for size in mask.shape)
+    small = rule.shrunk_size(mask.shape, factor)
     unit = np.float32(factor if task.is_motion else 1)  # motion is in pixels
     places = shrunk_places(np.nonzero(mask), mask.shape, small)
     points = {"sparse": np.zeros((*small, task.width), np.float32), "mask": np.zeros((*small, 1), bool)}

@@ -6,8 +6,8 @@ import math
 import cv2
 import numpy as np
 
-from ssgp_tf.inference.backend import Arrays
 from ssgp_tf.inference.scaling import Run, run_shrunk, shrunk_places
+from ssgp_tf.runtimes.protocol import Arrays
 from ssgp_tf.tasks import Task
 
 _OVERLAP = 128

@@ -1,5 +1,6 @@
-"""Lines to cells, and cells to numbers, as programs, spreadsheets and people write them."""
+"""The one parser of numbers in text: lines to cells, and cells to numbers, as programs and people write them."""
 
+import contextlib
 import csv
 import re
 from pathlib import Path
@@ -17,6 +18,8 @@ _GROUPED = {
 }
 _SPACED = re.compile(r"[-+]?\d{1,3}(?: \d{3})+(?:[.,]\d*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 can mean 1.234 or 1234
+# An empty cell would shift the numbers after it, and a spreadsheet's (1.5) is a negative number.
+GAP_OR_BRACKETED = re.compile(r"\d[ \t]*[,;][ \t]*[,;][ \t]*[-+.\d]|\([\d.]+\)")
 MISSING = ("", "na", "n/a", "null", "none", *(f"#{error.lower()}" for error in _SPREADSHEET_ERRORS))
 
 
@@ -53,7 +56,7 @@ def find_delimiter(lines: list[str], width: int) -> str | None:
     return None if best == "\t" and rows(None) > rows("\t") else best
 
 
-def to_numbers(path: Path, rows: dict[int, list[str]], mark: str) -> np.ndarray:
+def to_numbers(path: Path | str, rows: dict[int, list[str]], mark: str) -> np.ndarray:
     """Rows by their line number, with `mark` as the decimal mark."""
     other = "," if mark == "." else "."
 
@@ -66,10 +69,36 @@ def to_numbers(path: Path, rows: dict[int, list[str]], mark: str) -> np.ndarray:
         except ValueError:
             raise InputError(f"{path}: line {number}: {cell!r} is not a number with `{mark}` as decimal mark") from None
 
-    return np.array([[convert(number, cell) for cell in row] for number, row in rows.items()])
+    def convert_row(number: int, row: list[str]) -> np.ndarray:
+        if other not in (text := "\n".join(row)):
+            with contextlib.suppress(ValueError):
+                return np.array(text.replace(mark, ".").split("\n"), float)
+        return np.array([convert(number, cell) for cell in row])
+
+    return np.array([convert_row(number, row) for number, row in rows.items()])
 
 
-def decimal_mark(path: Path, cells: list[str], delimiter: str | None) -> str:
+def numbers_in(text: str, name: Path | str) -> np.ndarray | None:
+    """All numbers of a vector or a matrix, whatever parts and brackets them; None unless it holds only finite ones."""
+    rows = [re.findall(r"""[^\s;|\[\]()"]+""", line) for line in text.splitlines()]
+    cells = [cell for row in rows for cell in row]
+    if not cells or GAP_OR_BRACKETED.search(text):
+        return None
+    # A comma within a cell belongs to the number if something else parts the cells.
+    is_parted = any(len(row) > 1 for row in rows) and all(re.fullmatch(r"[^,]+(,\d[^,]*)?", cell) for cell in cells)
+    if not is_parted or any(re.search(r"\..*,.*\.", cell) for cell in cells):
+        cells = [part for cell in cells for part in cell.split(",") if part]
+    if not cells or not all(map(NUMBER.fullmatch, cells)):
+        return None
+    mark = decimal_mark(name, cells, ";" if ";" in text else None)
+    try:
+        numbers = to_numbers(name, {1: cells}, mark)[0]
+    except InputError:  # such as a version, 1.2.3
+        return None
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def decimal_mark(path: Path | str, cells: list[str], delimiter: str | None) -> str:
     commas = [cell for cell in cells if "," in cell]
     if not commas:
         return "."

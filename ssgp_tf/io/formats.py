@@ -85,3 +85,8 @@ def colmap_folder(path: Path) -> Path | None:
         if any(all((folder / f"{name}{suffix}").is_file() for name in _COLMAP_FILES) for suffix in (".txt", ".bin")):
             return folder
     return None
+
+
+def colmap_files(path: Path) -> list[Path]:
+    folder = colmap_folder(path)
+    return [file for name in _COLMAP_FILES for file in folder.glob(f"{name}.*")] if folder else []

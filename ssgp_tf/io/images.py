@@ -18,6 +18,7 @@ from ssgp_tf.sensors.pictures import all_as_rgb
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".ppm", ".pgm", ".tif", ".tiff", ".webp")
 ARRAY_SUFFIX = ".npy"  # an image too, but in a folder only if that holds no other
+PICTURE_OUTPUTS = (".png", ".jpg", ".jpeg")
 EXIF_CHOICES = ("refuse", "apply", "ignore")
 _FORMATS = ("PNG", "JPEG", "BMP", "PPM", "TIFF", "WEBP")
 _PNG_BIT_DEPTH_OFFSET = 24
@@ -80,6 +81,11 @@ def quarter_turned_size(path: Path, max_megapixels: float) -> tuple[int, int] | 
         ):
             return None
         return (image.height, image.width) if _orientation(image) > 4 else None
+
+
+def check_picture_name(path: Path) -> None:
+    if path.suffix.lower() not in PICTURE_OUTPUTS:
+        raise InputError(f"{path}: the picture must end in .png or .jpg")
 
 
 def write_image(path: Path, rgb: np.ndarray) -> None:

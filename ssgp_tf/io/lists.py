@@ -8,11 +8,12 @@ import numpy as np
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.columns import LAYOUTS, choices
 from ssgp_tf.io.table import Table, read_table
-from ssgp_tf.sensors.points import FEWEST_TO_JUDGE, Points, check_pixel_list, from_rows, probe
+from ssgp_tf.sensors.points import FEWEST_TO_JUDGE, Kind, Points, check_pixel_list, from_rows, probe
 from ssgp_tf.tasks import Task
 
 _WIDE_SPREAD = 0.25  # of the image's sides: metres seldom reach so far, and pixels mostly do
 _TOP_LEFT = 0.75  # a share of both of the image's sides
+_MOST_OUTSIDE = 0.1  # a share of the points
 _MOST_ATTRIBUTES = 4  # beyond the columns that are read, in a list that has no header
 _SAME_AXIS = 0.95  # the correlation of a match's start and end
 
@@ -38,15 +39,20 @@ def place(
     rows, meaning = table.rows, table.layout.meaning if table.layout else ""
     points = from_rows(rows, task, shape, meaning == "vectors", made_for)
     check_pixel_list(path, points, rows)
-    if meaning in ("", "xyz") and (doubt := _doubt(table, task, made_for or shape)):
-        raise InputError(f"{path}: the columns are in doubt: {doubt}; add a header line, {choices(LAYOUTS[task.name])}")
-    points = replace(points, skipped_lines=table.skipped)
+    if meaning in ("", "xyz") and (cause := _ambiguity(table, task, made_for or shape)):
+        raise InputError(f"{path}: the columns are in doubt: {cause}; add a header line, {choices(LAYOUTS[task.name])}")
+    points = replace(points, skipped_lines=table.skipped, kind=Kind.LIST)
     if made_for:
-        return points.noting(size=f"scaled from {made_for[1]}x{made_for[0]}")
-    return points.doubting(_doubt_about_size(rows, shape) if task.is_motion else None)
+        return points.remarking(f"scaled from {made_for[1]}x{made_for[0]}")
+    if cause := _sign_of_another_size(rows, points, task):
+        raise InputError(
+            f"{path}: {cause} the {shape[1]}x{shape[0]} image, as if they were made on a resized one; give the size "
+            "that they refer to as --matched_size=WIDTHxHEIGHT, even if it is this one"
+        )
+    return points
 
 
-def _doubt(table: Table, task: Task, shape: tuple[int, ...]) -> str:
+def _ambiguity(table: Table, task: Task, shape: tuple[int, ...]) -> str:
     rows, spans = probe(table.rows), spans_image(table.rows, shape)
     is_whole = not (rows[:, :2] % 1).any()
     if not task.is_motion and not spans:
@@ -67,14 +73,14 @@ def _doubt(table: Table, task: Task, shape: tuple[int, ...]) -> str:
     return ""
 
 
-def _doubt_about_size(rows: np.ndarray, shape: tuple[int, ...]) -> str | None:
+def _sign_of_another_size(rows: np.ndarray, points: Points, task: Task) -> str:
     position = probe(rows)[:, :2]
     if len(position) < FEWEST_TO_JUDGE:
-        return None
-    low, high = position.min(0), position.max(0)
-    if (high > _TOP_LEFT * np.array(shape[1::-1])).any() or (low > high / 2).any():
-        return None
-    return (
-        f"the matches cover only the top left {high[0]:.0f}x{high[1]:.0f} of the {shape[1]}x{shape[0]} image; "
-        "if they were made on a resized one, give its size as --matched_size=WIDTHxHEIGHT"
-    )
+        return ""
+    low, high, size = position.min(0), position.max(0), np.array(points.mask.shape[::-1])
+    # Points that were projected without any test for the view overshoot on the left and at the top too.
+    if points.outside > _MOST_OUTSIDE * len(rows) and (low >= -1).all() and (high > size).all():
+        return f"{points.outside} of {len(rows)} points lie to the right of and below"
+    if task.is_motion and (high <= _TOP_LEFT * size).all() and (low <= high / 2).all():
+        return f"the matches cover only the top left {high[0]:.0f}x{high[1]:.0f} of"
+    return ""

@@ -1,40 +1,44 @@
 """Signs that 16-bit values are no depth."""
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 
+from ssgp_tf.errors import InputError
 from ssgp_tf.sensors.points import SATURATED
 
-_FEWEST_STEPS = 1000
-_TOP = 64000  # out-of-range codes lie above this
-_SMOOTHER = 8  # if the other byte order is this many times smoother, it was probably meant
-_NOISE = 0.2  # the median step between neighbours, as a share of the median value
+FEWEST_STEPS = 1000
+HEAP_BOUNDS = (0.0, 48000.0, 64000.0)  # out-of-range codes lie above the last
+_SMOOTHER = 8  # if the other byte order is this many times smoother, it was meant
+NOISE = 0.2  # the median step between neighbours, as a share of the median value
 
 
-def roughness(values: np.ndarray) -> float:
-    """The mean step between neighbours that both have a value."""
-    steps = _steps(values)
-    return float(steps.mean()) if steps.size > _FEWEST_STEPS else 0.0
+def is_heap(measured: Any, far: Any, farthest: Any) -> Any:
+    """From the counts above each of HEAP_BOUNDS. Real depth thins out towards its greatest value, and leaves no gap."""
+    return (20 * (far - farthest) + 20 < farthest) & (farthest < measured)
 
 
-def doubt_about_16_bits(values: np.ndarray) -> str | None:
-    measured = values[(values > 0) & (values < SATURATED)]
-    high = int((measured > _TOP).sum())
-    # Real depth thins out towards its greatest value; it leaves no wide gap below a heap.
-    if high > 20 * ((measured > _TOP * 0.75).sum() - high) + 20 and high < measured.size:
-        return (
-            f"{high} values lie just under {SATURATED}, far above all others; they probably mean `out of range`, "
-            "and if so should be set to 0"
-        )
+def out_of_range_codes(values: np.ndarray) -> np.ndarray:
+    """65535, and any heap of values just under it."""
+    counts = (np.count_nonzero((values > least) & (values < SATURATED)) for least in HEAP_BOUNDS)
+    return (values > HEAP_BOUNDS[-1]) & (values <= SATURATED) if is_heap(*counts) else values == SATURATED
+
+
+def refuse_noise(name: Path, values: np.ndarray) -> None:
+    """`values` is uint16 [H,W]."""
     rows = values[:: 1 + len(values) // 120]
     rows = np.where(rows == SATURATED, np.uint16(0), rows)
     steps = _steps(rows)
-    if steps.size <= max(_FEWEST_STEPS, rows.size / 4):  # the neighbours in a scan are often far apart
-        return None
-    if steps.mean() > _SMOOTHER * roughness(rows.byteswap()) + 100:
-        return "its values look like noise, and are smooth with their bytes swapped; it may hold a sensor's raw codes"
-    if np.median(steps) > _NOISE * np.median(measured):
-        return "its values look like noise and not like depth; check the file's byte order and encoding"
-    return None
+    if steps.size <= max(FEWEST_STEPS, rows.size / 4):  # the neighbours in a scan are often far apart
+        return
+    if steps.mean() > _SMOOTHER * _steps(rows.byteswap()).mean() + 100:
+        raise InputError(
+            f"{name}: its values look like noise, and are smooth with their bytes swapped; swap them, and convert them "
+            "to depth if they are a sensor's raw codes"
+        )
+    if np.median(steps) > NOISE * np.median(rows[rows > 0]):
+        raise InputError(f"{name}: its values look like noise and not like depth; check its byte order and encoding")
 
 
 def _steps(values: np.ndarray) -> np.ndarray:

@@ -7,26 +7,28 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io import clouds, fields, formats, lists, npy, row_arrays
-from ssgp_tf.io.calibration import Rig
-from ssgp_tf.io.clouds import colmap
+from ssgp_tf.io.calibration.document import IDENTITY
+from ssgp_tf.io.calibration.rig import Rig
+from ssgp_tf.io.clouds import colmap, raw
 from ssgp_tf.io.fields import MapOptions
 from ssgp_tf.io.maps import text_matrix
 from ssgp_tf.io.table import Table
+from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.points import (
+    Kind,
     Points,
     check_same_size,
-    doubt_about_zeros,
     from_normalised,
     is_coarser,
     on_finer_grid,
     probe,
+    refuse_zeros_as_holes,
 )
-from ssgp_tf.sensors.projection import unproject
+from ssgp_tf.sensors.projection import project_points, unproject
 from ssgp_tf.tasks import Task, get_task
 
 _NARROWEST_MAP = 5  # columns of a coarse sensor; fewer are a list's
 _MOST_NORMALISED = 1.5
-_LIKELY_CROP = 0.9  # a map that is nearly the image's size is seldom a coarser sensor's
 
 
 @dataclass(frozen=True)
@@ -37,51 +39,55 @@ class SparseOptions:
     matched_shape: tuple[int, int] | None = None  # of the resized image that a list refers to
     disparities: tuple[Path, ...] = ()  # of scene flow, if they are files of their own
     normalised: bool = False  # whether a list's coordinates run from -1 to 1
+    covers: str | None = None  # which part of the image a coarser depth map shows
+    remove_hidden: bool = True
 
 
 def read_sparse(path: Path, task: str, shape: tuple[int, ...], image: Path, options: SparseOptions) -> Points:
-    """Read the points for `image`, whose size is `shape`. The note `kind` says what the file turned out to be."""
+    """Read the points for `image`, whose size is `shape`."""
     spec, kind = get_task(task), formats.identify(path)
     if options.disparities and kind not in (*formats.MAP_SUFFIXES, *formats.PICTURE_SUFFIXES):
         raise InputError(f"{path}: with --disp0 and --disp1, --sparse must be a flow map")
     if kind in ("colmap", *clouds.FORMATS) and spec.is_motion:
         raise InputError(f"{path}: a 3-D cloud gives depth, not {task}")
     if kind == "colmap":
-        points = colmap.observed_points(path, image, shape).noting(kind="COLMAP model")
+        points = colmap.observed_points(path, image, shape)
+    elif kind == ".bin":
+        xyz, layout = raw.read(path, options.columns)
+        points = project(path, xyz, shape, options).remarking(layout)
     elif kind in clouds.FORMATS:
-        points = clouds.project_file(path, shape, options.rig, options.columns)
+        points = project(path, clouds.read_cloud(path), shape, options)
     elif kind == "text":
         points = _from_text(path, spec, shape, image, options)
     else:
         rows = _from_arrays(path, kind, spec, shape, options) if not options.disparities else None
-        points = rows or in_image(read_map(path, spec, options), path, spec, shape, image, options.rig)
+        points = rows or in_image(read_map(path, spec, options), path, spec, shape, image, options)
     return with_any_point(path, points)
 
 
 def with_any_point(path: Path, points: Points) -> Points:
     if not points.mask.any():
-        dropped = {
-            "lie outside the image": points.outside,
-            "lack a value": points.missing,
-            "are negative": points.negative,
-            "are 65535": points.saturated,
-        }
-        raise InputError("; ".join([f"{path}: no valid point", *(f"{n} {why}" for why, n in dropped.items() if n)]))
+        raise InputError(
+            "; ".join([f"{path}: no valid point", *(f"{n} {why}" for why, n in points.left_out().items())])
+        )
     return points
 
 
-def read_points(path: str | Path, task: str, shape: tuple[int, ...]) -> Points:
+def read_points(
+    path: str | Path, task: str, shape: tuple[int, ...], *, matched_size: tuple[int, int] | None = None
+) -> Points:
     """Read a list for an image of `shape` (height, width): text, a `.npy` array, or a matcher's `.npz`.
 
     A row is `x y depth`, `x1 y1 x2 y2`, or `x1 y1 x2 y2 d0 d1` for scene flow; more columns are
     ignored. A point goes to the nearest pixel, with its value unchanged. Of several on one
     pixel, the nearest depth or the first match stays. Rows that are plainly not in this image's
-    pixels, such as a 3-D cloud's, are refused.
+    pixels, such as a 3-D cloud's, are refused. `matched_size` is the (width, height) of the image that
+    they refer to, if that was resized.
     """
-    path, spec = Path(path), get_task(task)
+    path, spec, made_for = Path(path), get_task(task), matched_size and (matched_size[1], matched_size[0])
     if path.suffix.lower() not in (".npy", ".npz"):
-        return lists.place(path, lists.read_list(path, task), spec, shape)
-    if points := _from_arrays(path, formats.identify(path), spec, shape, SparseOptions()):
+        return lists.place(path, lists.read_list(path, task), spec, shape, made_for)
+    if points := _from_arrays(path, formats.identify(path), spec, shape, SparseOptions(matched_shape=made_for)):
         return points
     raise InputError(f"{path}: holds no rows of points; read a map with read_field")
 
@@ -91,29 +97,46 @@ def read_map(path: Path, task: Task, options: SparseOptions) -> Points:
     return fields.read_map(paths, task, options.maps)
 
 
-def in_image(points: Points, path: Path, task: Task, shape: tuple[int, ...], image: Path, rig: Rig) -> Points:
+def project(
+    name: Path, xyz: np.ndarray, shape: tuple[int, ...], options: SparseOptions, times: np.ndarray | None = None
+) -> Points:
+    rig = options.rig
+    camera, pose = rig.resolve(name, shape)
+    points = project_points(xyz, camera, pose, shape, times, remove_hidden=options.remove_hidden)
+    if points.outside and not points.mask.any():
+        advice = "drop" if rig.invert else "add"
+        hint = f"; if the pose maps the camera into the cloud, {advice} --invert_extrinsics" if rig.extrinsics else ""
+        raise InputError(f"{name}: no valid point; {points.outside} lie outside the image{hint}")
+    calibration = f"{camera.describe()}; {poses.describe(pose)}"
+    return replace(points, calibration=calibration).remarking(f"a cloud, through a {camera.lens} lens")
+
+
+def in_image(
+    points: Points, path: Path, task: Task, shape: tuple[int, ...], image: Path, options: SparseOptions
+) -> Points:
     """Bring a map onto the image's grid. That of a depth camera with a calibration of its own is projected."""
-    own = points.mask.shape
-    if not task.is_motion and (view := rig.depth_view()):
+    own, rig = points.mask.shape, options.rig
+    if task.is_motion:
+        check_same_size(path, own, image, shape)
+        if path.suffix.lower() not in (".png", ".npz"):  # these two mark what is missing apart from the values
+            refuse_zeros_as_holes(path, points.values, points.mask)
+        return points
+    if view := rig.depth_view():
         check_same_size(rig.depth_intrinsics or "the depth camera's calibration", view.shape or own, path, own)
         if not rig.has_camera:
             raise InputError(f"{path}: --depth_intrinsics needs the colour camera too; give --intrinsics")
-        projected = clouds.project(path, unproject(points.values[..., 0], view.camera)[0], shape, rig)
-        projected = replace(projected, negative=points.negative, saturated=points.saturated, outside=0, duplicates=0)
-        calibration = f"depth {view.camera.describe()}; {projected.notes['calibration']}"
-        notes = {**projected.notes, **points.notes, "kind": "depth camera", "calibration": calibration}
-        return replace(projected, notes=notes, doubts=points.doubts + projected.doubts).doubting(view.doubt)
-    points = points.noting(kind="map").doubting(
-        doubt_about_zeros(points.values, points.mask) if task.is_motion else None
-    )
-    if task.is_motion or not is_coarser(own, shape):
+        moved = project(path, unproject(points.values[..., 0], view.camera)[0], shape, options)
+        calibration = f"depth {view.camera.describe()}; {moved.calibration}"
+        placed = replace(points, values=moved.values, mask=moved.mask, hidden=moved.hidden, scan=moved.scan)
+        return replace(placed, kind=Kind.DEPTH_CAMERA, calibration=calibration)
+    if rig.extrinsics not in (None, IDENTITY):
+        raise InputError(
+            f"{path}: is a map, which --extrinsics can only move if its camera is known; give --depth_intrinsics"
+        )
+    if own[0] >= shape[0] and own[1] >= shape[1]:
         check_same_size(path, own, image, shape)
         return points
-    if own[0] > _LIKELY_CROP * shape[0]:
-        points = points.doubting(
-            f"at {own[1]}x{own[0]} it is taken to show all of {image}; if it is a crop, crop that too"
-        )
-    return on_finer_grid(points, shape)
+    return on_finer_grid(path, points, shape, options.covers)
 
 
 def _is_map_shape(own: tuple[int, ...], shape: tuple[int, ...]) -> bool:
@@ -130,9 +153,8 @@ def _from_text(path: Path, task: Task, shape: tuple[int, ...], image: Path, opti
                 raise
         else:
             if columns > text_matrix.WIDEST_LIST or _is_map_shape(values.shape, shape):
-                return in_image(
-                    fields.as_points(path, values, task, options.maps), path, task, shape, image, options.rig
-                )
+                points = fields.as_points(path, values, task, options.maps, is_text=True)
+                return in_image(points, path, task, shape, image, options)
     return _from_table(path, lists.read_list(path, task.name), task, shape, options)
 
 
@@ -156,7 +178,7 @@ def _from_array(
     path: Path, stored: npy.Stored, task: Task, shape: tuple[int, ...], options: SparseOptions
 ) -> Points | None:
     if not task.is_motion and options.rig.has_pose and clouds.is_cloud_shape(stored):
-        return clouds.project(path, clouds.from_array(path, stored), shape, options.rig)
+        return project(path, clouds.from_array(path, stored), shape, options)
     own = row_arrays.table_shape(stored)
     if not own or (not task.is_motion and not stored.dtype.names and _is_map_shape(own, shape)):
         return None
@@ -181,5 +203,5 @@ def _from_table(
     elif not task.is_motion and meaning != "pixels":
         calibrated = options.rig.has_pose and (meaning == "xyz" or not lists.spans_image(table.rows, shape))
         if is_cloud or calibrated or clouds.is_named_cloud(path):
-            return clouds.project(path, table.rows, shape, options.rig)
-    return lists.place(path, table, task, shape, options.matched_shape).noting(kind="list")
+            return project(path, table.rows, shape, options)
+    return lists.place(path, table, task, shape, options.matched_shape)

@@ -10,7 +10,7 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.io import columns
 from ssgp_tf.io.cells import MISSING, NUMBER, cells_of, decimal_mark, find_delimiter, to_numbers
 from ssgp_tf.io.columns import Layout
-from ssgp_tf.io.text import plain, read_chunks
+from ssgp_tf.text import plain, read_chunks
 
 _WORD = re.compile(r"[^\W\d]{2}|\b[^\W\d]|:")
 _PROBED_LINES = 200

@@ -1,13 +1,13 @@
 """When each file was recorded: from a list of times beside it, as KITTI has, or else from its name."""
 
-import contextlib
 import re
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from pathlib import Path
 
 from ssgp_tf.errors import InputError
+from ssgp_tf.io.cells import NUMBER, decimal_mark, to_numbers
 from ssgp_tf.io.listing import Named
-from ssgp_tf.io.text import plain, read_lines
+from ssgp_tf.text import plain, read_lines
 
 Times = dict[str, float]  # seconds, by name
 
@@ -42,13 +42,15 @@ def is_list(path: Path) -> bool:
     return bool(re.fullmatch(r"timestamps(_start|_end)?\.txt|times\.txt", path.name))
 
 
+def lists_near(folder: Path) -> list[Path]:
+    return [path for place in (folder, folder.parent) for name in _LISTS if (path := place / name).is_file()]
+
+
 def listed(files: Named) -> Times | None:
     """KITTI numbers its files, and lists their times in that order in or above their folder."""
     paths = {name: own[0] for name, own in files.items()}
     folder = next(iter(paths.values())).absolute().parent
-    table = next(
-        (path for place in (folder, folder.parent) for name in _LISTS if (path := place / name).is_file()), None
-    )
+    table = next(iter(lists_near(folder)), None)
     if not table or not all(re.fullmatch(r"0\d+|\d{1,7}", path.stem, re.ASCII) for path in paths.values()):
         return None
     lines = [plain(line).strip() for line in read_lines(table)]
@@ -56,17 +58,19 @@ def listed(files: Named) -> Times | None:
     for name, path in paths.items():
         line = lines[int(path.stem)] if int(path.stem) < len(lines) else ""
         try:
-            times[name] = _seconds_of(line)
+            times[name] = _seconds_of(table, line.strip('",;'))
         except ValueError:
             raise InputError(f"{table}: line {int(path.stem) + 1} holds no time for {path.name}") from None
     return times
 
 
-def _seconds_of(line: str) -> float:
-    with contextlib.suppress(ValueError):
-        return in_seconds(float(line))
-    moment = datetime.fromisoformat(line)
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+def _seconds_of(table: Path, cell: str) -> float:
+    if NUMBER.fullmatch(cell):
+        return in_seconds(to_numbers(table, {1: [cell]}, decimal_mark(table, [cell], None)).item())
+    # Python 3.10 takes neither KITTI's nine digits nor a Z.
+    whole, fraction, zone = re.split(r"(?<=:\d\d)[.,](\d+)|$", cell.replace("Z", "+00:00"), maxsplit=1)
+    moment = datetime.fromisoformat(whole + zone)
+    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp() + float(f"0.{fraction or 0}")
 
 
 def in_seconds(time: float) -> float:
@@ -96,7 +100,7 @@ def _from_dates(files: Named) -> Times | None:
 
 def _moment(match: re.Match, digits: int) -> float:
     year, month, day = (int(part) for part in (match[1] or 1970, match[3] or 1, match[4] or 1))
-    whole = datetime(year, month, day, int(match[5]), int(match[6]), int(match[7]), tzinfo=UTC).timestamp()
+    whole = datetime(year, month, day, int(match[5]), int(match[6]), int(match[7]), tzinfo=timezone.utc).timestamp()
     fraction = match[9] or "0"
     return whole + float(f"0.{fraction if match[8] in ('.', ',') else fraction.zfill(digits)}")
 

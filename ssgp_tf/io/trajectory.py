@@ -1,5 +1,6 @@
 """Files that hold one pose for each moment: TUM's, KITTI's, EuRoC's, or plain 4x4 matrices."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io import npy
-from ssgp_tf.io.calibration.document import numbers_in
-from ssgp_tf.io.text import plain, read_lines
+from ssgp_tf.io.cells import NUMBER, cells_of, decimal_mark, find_delimiter, to_numbers
 from ssgp_tf.io.timestamps import in_seconds
 from ssgp_tf.sensors import poses
+from ssgp_tf.text import MOST_OF_A_TABLE, plain, read_lines
 
 _FORMS = "expected rows of `time x y z qx qy qz qw` (TUM), of 12 numbers (KITTI) or of 16, or 4x4 matrices"
 _MOST_NUMBERS, _NANOSECONDS = 100_000_000, 1e17
+_NARROWEST = 4  # numbers in a row of a matrix
+_PROBED_LINES = 200
 _COLUMN_NAMES = (
     r"t|ts|.*(time|stamp|sec).*",
     *(rf"(p|prsr|t|.*(pos|position|translation))?{axis}m?" for axis in "xyz"),
@@ -21,15 +24,18 @@ _COLUMN_NAMES = (
 )
 
 
-def read_trajectory(path: Path, quaternion: str | None = None) -> tuple[np.ndarray, np.ndarray | None]:
-    """The poses [N,4,4], and their times in seconds if the file has any. A pose that tracking lost is NaN."""
-    rows, header = (_array_rows(path), "") if path.suffix.lower() == ".npy" else _text_rows(path)
+def read_trajectory(path: str | Path, quaternion: str | None = None) -> tuple[np.ndarray, np.ndarray | None]:
+    """The poses [N,4,4], and their times in seconds if the file has any. A pose that tracking lost is NaN.
+
+    `quaternion` is "xyzw" or "wxyz", for a file that does not say.
+    """
+    path = Path(path)
+    rows, header, stated = (_array_rows(path), "", "") if path.suffix.lower() == ".npy" else _text_rows(path)
     if rows.shape[1] == 4 and not len(rows) % 4:
         rows = rows.reshape(-1, 16)
-    if columns := _named_columns(header, rows.shape[1]):
-        if quaternion and quaternion != "".join(axis for _, axis in sorted(zip(columns[-4:], "xyzw", strict=True))):
-            raise InputError(f"{path}: its header contradicts --quaternion={quaternion}; drop the flag")
-        rows, quaternion = rows[:, columns], "xyzw"
+    if stated and quaternion not in (None, stated):
+        raise InputError(f"{path}: its header contradicts --quaternion={quaternion}; drop the flag")
+    quaternion = "xyzw" if stated else quaternion
     if rows.shape[1] in (12, 13, 16, 17):
         matrices = np.tile(np.eye(4), (len(rows), 1, 1))
         matrices[:, : rows.shape[1] // 4] = rows[:, rows.shape[1] % 4 :].reshape(len(rows), -1, 4)
@@ -38,7 +44,7 @@ def read_trajectory(path: Path, quaternion: str | None = None) -> tuple[np.ndarr
         is_timed = rows.shape[1] == 8
         # TUM's rows have seconds and put w last. EuRoC's have nanoseconds and put it first.
         is_tum = is_timed and not (rows[:, 0] > _NANOSECONDS).any() and not re.search(r"\bq?w\b", header)
-        if not (order := quaternion or is_tum * "xyzw"):
+        if not (order := quaternion or ("xyzw" if is_tum else None)):
             raise InputError(f"{path}: does not state its quaternions' order; add --quaternion=xyzw or wxyz")
         seven = rows[:, is_timed : is_timed + 7]
         if bad := [row for row in seven if np.isfinite(row).all() and not poses.is_unit(row[3:])]:
@@ -57,13 +63,15 @@ def read_trajectory(path: Path, quaternion: str | None = None) -> tuple[np.ndarr
 def _named_columns(header: str, count: int) -> list[int]:
     """Those of any time, of x, y, z, and of the quaternion's x, y, z, w; or nothing, if the header lacks one."""
     for line in header.splitlines():
-        cells = re.split(
-            r"[,;\t]" if re.search(r"[,;\t]", line) else r"\s+", re.sub(r"\[.*?]|\(.*?\)", "", line).strip("#% ")
-        )
-        names = [re.sub("[^a-z]", "", cell) for cell in cells[-count:]]  # words may stand before the names
+        bare = re.sub(r"\[.*?]|\(.*?\)", "", line).strip("#%/ ")
+        names = [
+            re.sub("[^a-z]", "", cell) for cell in re.split(r"[,;|\t]" if re.search(r"[,;|\t]", bare) else " +", bare)
+        ]
         time, *pose = (next((i for i, x in enumerate(names) if re.fullmatch(form, x)), -1) for form in _COLUMN_NAMES)
-        if len(names) == count and -1 not in pose:
-            return [time] * (time >= 0) + pose
+        if -1 not in pose:
+            columns = [time, *pose] if time >= 0 else pose
+            leading = min(min(columns), max(len(names) - count, 0))  # words may stand before the names
+            return [column - leading for column in columns]
     return []
 
 
@@ -74,23 +82,41 @@ def _array_rows(path: Path) -> np.ndarray:
         return stored.load().astype(float).reshape(stored.shape[0], -1)
 
 
-def _text_rows(path: Path) -> tuple[np.ndarray, str]:
-    """The numbers, and the lines of words above them."""
+def _text_rows(path: Path) -> tuple[np.ndarray, str, str]:
+    """The numbers, and the lines of words above them. If those name the columns, the quaternion's stated order too."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
-    rows, words = list[np.ndarray](), ""
-    for number, line in enumerate((plain(line).strip() for line in read_lines(path)), 1):
-        cells = re.split(r"[\s,;]+", line.partition("#")[0].strip(" \t,;"))
-        is_lost = any(re.fullmatch(r"[-+]?(nan|inf)", cell.lower()) for cell in cells)
-        row = np.full(len(cells), np.nan) if is_lost else numbers_in(line.partition("#")[0])
-        if row is not None and re.search(r"\d,\d+[\s;]+-?\d", line) and "." not in line:
-            raise InputError(f"{path}: line {number}: has decimal commas; write its numbers with decimal points")
-        if row is not None and (not rows or len(row) == len(rows[0])):
-            rows.append(row)
-        elif not rows and not re.match(r'"?[-+.\d]', line):
-            words += f"{line.lower()}\n"
-        elif any(cells):
-            raise InputError(f"{path}: line {number}: {line[:60]!r} is not a row of numbers like the others")
+    lines = ((n, plain(line).strip(" ")) for n, line in enumerate(read_lines(path, MOST_OF_A_TABLE), 1) if line.strip())
+    probed, rows, header = list(itertools.islice(lines, _PROBED_LINES)), dict[int, list[str]](), ""
+    delimiter = find_delimiter([line for _, line in probed], _NARROWEST)
+    for number, line in itertools.chain(probed, lines):
+        cells = cells_of(line, delimiter)
+        if _is_data(cells) and (rows or _width(cells) >= _NARROWEST):  # a count may lead the file
+            rows[number] = cells
+        elif not rows:
+            header += f"{line.lower()}\n"
+            if number == probed[-1][0]:
+                break
     if not rows:
         raise InputError(f"{path}: holds no pose; {_FORMS}")
-    return np.array(rows), words
+    first = next(iter(rows.values()))
+    named = _named_columns(header, len(first))
+    columns = named or list(range(_width(first)))
+    for number, cells in rows.items():
+        is_whole = max(columns) < len(cells) and (named or _width(cells) == len(columns))
+        if not is_whole or not all(NUMBER.fullmatch(cells[column]) for column in columns):
+            raise InputError(f"{path}: line {number}: expected {len(columns)} numbers, found {' '.join(cells)[:60]!r}")
+        rows[number] = [cells[column] for column in columns]
+    mark = decimal_mark(path, [cell for cells in rows.values() for cell in cells], delimiter)
+    order = "".join(axis for _, axis in sorted(zip(named[-4:], "xyzw", strict=False)))
+    return to_numbers(path, rows, mark), header, order
+
+
+def _is_data(cells: list[str]) -> bool:
+    """A line of words may hold a number too, as `exported 4 poses` does."""
+    return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > sum(map(bool, cells))
+
+
+def _width(cells: list[str]) -> int:
+    """Without any remarks and empty cells at the end."""
+    return 1 + max(index for index, cell in enumerate(cells) if NUMBER.fullmatch(cell))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ssgp_tf.io.calibration import Rig
+from ssgp_tf.io.calibration.rig import Rig
 from ssgp_tf.io.calibration.view import Hints
 from ssgp_tf.io.clouds import raw
 from ssgp_tf.sensors.points import Points
@@ -16,13 +16,15 @@ def read_velodyne(
     calibration: Sequence[str | Path] = (),
     camera: int = 2,
     columns: int | None = None,
+    *,
+    remove_hidden: bool = True,
 ) -> Points:
     """Project a scan (rows of floats that start with x, y, z) into a rectified image of `shape`.
 
     `calibration` lists KITTI's files or their folder; by default they are looked for near the
-    scan. Points behind the camera count as outside, and the nearest point wins a pixel.
+    scan. The rules are those of `project_points`.
     `columns` is needed where the data do not show it.
     """
     scan = raw.read(Path(path), columns)
-    lens, pose, _ = Rig(kitti=tuple(map(Path, calibration)), hints=Hints(camera=camera)).resolve(Path(path), shape)
-    return project_points(scan.xyz, lens, pose, shape)
+    lens, pose = Rig(kitti=tuple(map(Path, calibration)), hints=Hints(camera=camera)).resolve(Path(path), shape)
+    return project_points(scan.xyz, lens, pose, shape, remove_hidden=remove_hidden)

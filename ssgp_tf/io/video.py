@@ -88,5 +88,6 @@ def write_video(path: Path, frames: Iterable[np.ndarray], rate: float) -> None:
         stream = film.add_stream("mpeg4", Fraction(rate).limit_denominator(1001))
         stream.width, stream.height, stream.bit_rate = width, height, round(_BITS_A_PIXEL * width * height * rate)
         for frame in itertools.chain([first], frames):
-            film.mux(stream.encode(av.VideoFrame.from_ndarray(cv2.resize(frame, (width, height)), "rgb24")))
+            even = np.asarray(cv2.resize(frame, (width, height)), np.uint8)
+            film.mux(stream.encode(av.VideoFrame.from_ndarray(even, "rgb24")))
         film.mux(stream.encode())

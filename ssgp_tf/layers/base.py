@@ -7,7 +7,7 @@ import keras
 from ssgp_tf.errors import InputError
 from ssgp_tf.keras_backend import require_tensorflow
 
-MODEL_FORMAT_VERSION = 3
+MODEL_FORMAT_VERSION = 4
 
 Shape = tuple[int | None, ...]
 register = keras.saving.register_keras_serializable(package="ssgp_tf")

@@ -141,12 +141,42 @@ class Delinearize(Float32Layer):
         if not task.is_motion:
             typical, least, most = tf.split(limits, 3, axis=-1)
             return typical / tf.minimum(tf.maximum(values, least), most)
-        if task.positive:
-            return tf.maximum(values, [1 / 256 if c in task.positive else -_FLOAT_MAX for c in range(task.width)])
-        return values
+        return _with_positive_disparities(values, task)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return shapes[0]
+
+
+@register
+class BoundDepth(Float32Layer):
+    """[dense, sparse, mask] -> dense, with depth near the measured range and disparities above zero.
+
+    Nothing in the paper's network bounds its output, so it can run wild where no point is near. Training sees the
+    network's own values, since a bound has no gradient.
+    """
+
+    NAME = "bound"
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{"name": self.NAME, **kwargs})
+
+    def call(self, inputs: list[tf.Tensor], training: bool = False) -> tf.Tensor:
+        dense, task = inputs[0], task_with_width(inputs[0].shape[-1])
+        if training or task.is_motion:
+            return dense if training else _with_positive_disparities(dense, task)
+        values, mask = valid_points(*inputs[1:])
+        farthest = tf.reduce_max(values, (1, 2, 3), keepdims=True)
+        nearest = tf.reduce_min(values + (1 - mask) * farthest, (1, 2, 3), keepdims=True)
+        return tf.minimum(tf.maximum(dense, nearest / _DEPTH_OVERSHOOT[1]), farthest * _DEPTH_OVERSHOOT[0])
+
+    def compute_output_shape(self, shapes: list[Shape]) -> Shape:
+        return shapes[0]
+
+
+def _with_positive_disparities(values: tf.Tensor, task: Task) -> tf.Tensor:
+    if not task.positive:
+        return values
+    return tf.maximum(values, [1 / 256 if c in task.positive else -_FLOAT_MAX for c in range(task.width)])
 
 
 @register

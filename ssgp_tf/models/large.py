@@ -8,6 +8,7 @@ from keras import KerasTensor
 
 from ssgp_tf.layers import picture
 from ssgp_tf.layers import planes as p
+from ssgp_tf.layers.filling_model import FillingModel
 from ssgp_tf.layers.normalize import Delinearize
 from ssgp_tf.layers.stamp import Stamp
 from ssgp_tf.models import light
@@ -58,7 +59,7 @@ def build_large_model(widths: Sequence[int] = LIGHT_WIDTHS, tokens: int = 1024) 
     maps = {"dense": dense, "confidence": light.confidence(features, encoded.image), "sky": sky}
     outputs = {name: picture.AverageMirrored(_SHIFT)(x) for name, x in maps.items()}
     outputs["dense"] = Stamp("depth", "large", scaling="shrink")(outputs["dense"])
-    return keras.Model(inputs, outputs, name="ssgp_large_depth")
+    return FillingModel(inputs, outputs, name="ssgp_large_depth")
 
 
 def _read_picture(tokens: KerasTensor, encoded: light.Encoded, token_width: int, cell_width: int) -> KerasTensor:

@@ -12,6 +12,7 @@ from keras import KerasTensor
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.layers import planes as p
+from ssgp_tf.layers.filling_model import FillingModel
 from ssgp_tf.layers.normalize import Delinearize
 from ssgp_tf.layers.planes.blocks import MULTIPLE
 from ssgp_tf.layers.planes.geometry import BLOCK, plane_width
@@ -57,7 +58,7 @@ def build_light_model(task: str, widths: Sequence[int] = LIGHT_WIDTHS) -> keras.
     dense, features = decode(encoded, review(encoded))
     dense = Stamp(task, "light")(Delinearize(name="delinearize")([dense, encoded.limits]))
     outputs = {"dense": dense, "confidence": confidence(features, encoded.image)}
-    return keras.Model(inputs, outputs, name=f"ssgp_light_{task}")
+    return FillingModel(inputs, outputs, name=f"ssgp_light_{task}")
 
 
 def encode(inputs: dict[str, KerasTensor], is_motion: bool, widths: Sequence[int]) -> Encoded:

@@ -4,9 +4,9 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from ssgp_tf.layers import masks, planes, planes_v1
+from ssgp_tf.layers import masks, planes
 from ssgp_tf.layers.normalize import Delinearize
-from ssgp_tf.models import large, losses
+from ssgp_tf.models import large, losses, stored
 from ssgp_tf.models.light import DRAFT_STRIDE
 
 Tensors = dict[str, tf.Tensor]
@@ -22,8 +22,8 @@ def with_inner_outputs(model: keras.Model) -> keras.Model:
     if "draft_planes" in layers:
         draft = keras.tree.flatten(layers["draft_planes"].input)[0]
         values = planes.PlaneHeights(name="draft_values")([draft, layers["sites8"].output])
-    elif "draft_double" in layers:  # the first presets
-        values = planes_v1.PlaneValues(DRAFT_STRIDE, name="draft_values")(layers["draft_double"].input[0])
+    elif stored.is_first_light_design(model):
+        values = stored.first_design_draft(model)
     else:
         return model
     limits = layers["linearize"].output[2]

@@ -6,7 +6,8 @@ import keras
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.layers import CSPNRefine
-from ssgp_tf.layers.normalize import CropLike, Destandardize, NormalizeImage, Standardize
+from ssgp_tf.layers.filling_model import FillingModel
+from ssgp_tf.layers.normalize import BoundDepth, CropLike, Destandardize, NormalizeImage, Standardize
 from ssgp_tf.layers.stamp import Stamp
 from ssgp_tf.models import wiring
 from ssgp_tf.models.config import PAPER_WIDTHS, Config
@@ -29,7 +30,7 @@ def build_model(
 ) -> keras.Model:
     """Return the paper's model, untrained. The four switches are those of its Table 1.
 
-    Inputs, of any height and width: `image` [B,H,W,3] RGB in 0..255, `sparse` [B,H,W,C] in the
+    Inputs, of any height and width: `image` [B,H,W,3] RGB in 0..255 or 0..1, `sparse` [B,H,W,C] in the
     task's units, `mask` [B,H,W,1] of 0 and 1. Output: `dense` [B,H,W,C] in the same units.
 
     `start` is "random", as in the paper, or "wired": initial weights that already interpolate.
@@ -49,7 +50,8 @@ def build_model(
         affinity = affinity_head(guidance[0] if guidance else features, spec.width, 0.0, "refine_affinity")
         dense = CSPNRefine(name="refine")([dense, affinity])
     dense = Destandardize(name="destandardize")([CropLike(name="crop")([dense, inputs["image"]]), mean, deviation])
-    model = keras.Model(inputs, {"dense": Stamp(task, "paper")(dense)}, name=f"ssgp_{task}")
+    dense = BoundDepth()([dense, inputs["sparse"], inputs["mask"]]) if spec.positive else dense
+    model = FillingModel(inputs, {"dense": Stamp(task, "paper")(dense)}, name=f"ssgp_{task}")
     if start == "wired":
         wiring.wire(model, config, spec.width)
         return model

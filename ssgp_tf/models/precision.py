@@ -2,7 +2,7 @@
 
 import keras
 
-from ssgp_tf.models.inputs import identity_of
+from ssgp_tf.layers.stamp import identity_of
 from ssgp_tf.models.rgb_codec import is_image_layer
 
 

@@ -7,7 +7,7 @@ import keras
 
 from ssgp_tf import atomic, identity, presets
 from ssgp_tf.errors import InputError, first_line
-from ssgp_tf.models.inputs import task_of
+from ssgp_tf.models.stored import upgraded
 from ssgp_tf.models.trainable import network_of
 from ssgp_tf.presets import encoder
 
@@ -19,8 +19,7 @@ def load_model(path: Path) -> keras.Model:
     if (stated := identity.of_keras_file(path)) and stated.preset and stated.architecture == "large":
         encoder.weights_file()  # Keras would bury the message of a download that fails
     try:
-        model = network_of(keras.models.load_model(path, compile=False, safe_mode=True))
-        task_of(model)
+        model = upgraded(network_of(keras.models.load_model(path, compile=False, safe_mode=True)))
     except Exception as error:  # Keras, h5py and zipfile raise a dozen kinds
         cause: BaseException = error
         while (inner := cause.__cause__ or cause.__context__) and not isinstance(cause, InputError):

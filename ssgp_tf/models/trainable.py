@@ -6,12 +6,14 @@ import keras
 import tensorflow as tf
 
 from ssgp_tf.layers.base import register
+from ssgp_tf.layers.filling_model import as_floats, bare
+from ssgp_tf.layers.scaling import run_at_working_scale
+from ssgp_tf.layers.stamp import identity_of
 from ssgp_tf.models import losses
-from ssgp_tf.models.inputs import forget_preset, identity_of, task_of
+from ssgp_tf.models.inputs import forget_preset, task_of
 from ssgp_tf.models.keras_losses import known_truth
 from ssgp_tf.models.keras_metrics import metrics_of
 from ssgp_tf.models.objective import Tensors, objective, with_inner_outputs
-from ssgp_tf.models.scaling import run_at_working_scale
 
 
 @register
@@ -32,7 +34,7 @@ class Trainable(keras.Model):
         self.model, self._identity = model, identity_of(model)
         # A closure, so that Keras does not save the same layers a second time.
         inner = with_inner_outputs(model)
-        self._run_for_training = lambda inputs: inner(inputs, training=True)
+        self._run_for_training = bare(lambda inputs: inner(inputs, training=True))
         self.supports_jit = False  # the working scale's sizes depend on the data
         self.built = True
 
@@ -41,8 +43,9 @@ class Trainable(keras.Model):
         super().compile(optimizer, loss, **{"metrics": metrics_of(task_of(self.model)), **kwargs})
 
     def call(self, inputs: Tensors, training: bool = False) -> Tensors:
-        inputs = {name: tf.cast(inputs[name], tf.float32) for name in self._identity.inputs}
-        return self._run_for_training(inputs) if training else run_at_working_scale(self.model, inputs, self._identity)
+        if training:
+            return self._run_for_training(as_floats(inputs))
+        return run_at_working_scale(bare(self.model), as_floats(inputs), self._identity)
 
     def compute_loss(
         self, x: Any = None, y: Any = None, y_pred: Any = None, sample_weight: Any = None, training: bool = True

@@ -1,15 +1,16 @@
 """Starting one motion task from the other's weights."""
 
-from functools import partial
 from typing import NamedTuple
 
 import keras
 import numpy as np
 
 from ssgp_tf.identity import Identity
+from ssgp_tf.layers.filling_model import FillingModel
 from ssgp_tf.layers.planes.geometry import COLOURS
-from ssgp_tf.layers.stamp import Stamp
-from ssgp_tf.models.inputs import identity_of, model_inputs
+from ssgp_tf.layers.stamp import Stamp, identity_of
+from ssgp_tf.models import stored
+from ssgp_tf.models.inputs import model_inputs
 from ssgp_tf.models.light import build_light_model
 from ssgp_tf.tasks import get_task
 
@@ -41,11 +42,9 @@ def for_other_motion(model: keras.Model, task: str) -> keras.Model:
     """A model for `task` that treats u and v as `model` does. New cues start without any effect."""
     if identity_of(model).architecture == "paper":
         return _without_disparities(model)
+    if stored.is_first_light_design(model):
+        return stored.first_design_for(task, model)
     names = {layer.name: layer for layer in model.layers}
-    if "draft_double" in names:  # the first presets have weights of the same shapes for both
-        other = keras.models.clone_model(model, model_inputs(get_task(task)), partial(_copy_for, task))
-        other.set_weights(model.get_weights())
-        return keras.Model(other.input, other.output, name=f"ssgp_light_{task}")
     widths = [names["image_stem"].filters]
     while halving := names.get(f"down{4 << len(widths)}_halve"):
         widths.append(halving.filters)
@@ -74,11 +73,7 @@ def _without_disparities(model: keras.Model) -> keras.Model:
         elif layer.name in _PAPER_OUTPUTS:
             weights = [x[..., np.arange(x.shape[-1]) % 4 < task.width] for x in weights]
         layer.set_weights(weights)
-    return keras.Model(other.input, other.output, name=f"ssgp_{task.name}")
-
-
-def _copy_for(task: str, layer: keras.layers.Layer) -> keras.layers.Layer:
-    return Stamp(task, "light") if isinstance(layer, Stamp) else type(layer).from_config(layer.get_config())
+    return FillingModel(other.input, other.output, name=f"ssgp_{task.name}")
 
 
 def _fitted(weights: list[np.ndarray], layer: keras.layers.Layer, given: int, wanted: int) -> list[np.ndarray]:

@@ -1,7 +1,7 @@
 """A bag as a recording. A first pass reads stamps, calibration and poses; later ones stream the frames."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,28 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from ssgp_tf.defaults import MAX_GAP_IN_A_BAG
+from ssgp_tf.defaults import MAX_GAP_IN_A_BAG, MILLIMETRES
 from ssgp_tf.errors import InputError
-from ssgp_tf.io import clouds, fields, pairing, sparse
+from ssgp_tf.io import fields, pairing, sparse
 from ssgp_tf.io.bags import messages
 from ssgp_tf.io.bags.bag import Bag
-from ssgp_tf.io.calibration import Rig
-from ssgp_tf.io.calibration.view import View
+from ssgp_tf.io.calibration.rig import Rig
+from ssgp_tf.io.calibration.view import Intrinsics
 from ssgp_tf.recordings import bag_topics
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.recordings.rigs import Rigs, hints_of
 from ssgp_tf.sensors.points import Points
 from ssgp_tf.sensors.trajectory import FrameTree, Trajectory
-from ssgp_tf.tasks import get_task
-
-_MILLIMETRES = 1000.0  # ROS's unit for 16-bit depth
+from ssgp_tf.tasks import Task, get_task
 
 
-def bag_recording(inputs: Inputs, needs_sparse: bool) -> Recording:
-    reader = _Reader(inputs, needs_sparse)
+def open_bag(inputs: Inputs, task: Task, _written: Collection[Path]) -> Recording:
+    reader = _Reader(inputs, needs_sparse=not task.is_motion and not inputs.right_image)
+    bag, source = reader.bag, "the bag's poses" if reader.has_poses else ""
     return Recording(
-        reader.moments, len(reader.outline), reader.outline, False, reader.bag.warnings, has_poses=reader.has_poses
+        task, inputs, reader.outline, reader.moments, warnings=bag.warnings, pose_source=source, shared_files=bag.files
     )
 
 
@@ -102,7 +101,7 @@ class _Reader:
     def _frame(self, role: str) -> str:
         return self._frames.get(self._topics[role], "")
 
-    def _view(self, role: str) -> View | None:
+    def _view(self, role: str) -> Intrinsics | None:
         topic, inputs = self._topics[role], self._inputs
         if (role == "image" and (inputs.intrinsics or inputs.calib)) or not (
             info := bag_topics.camera_info_of(self.bag, topic, self._frame(role))
@@ -225,18 +224,12 @@ class _Reader:
             if "sparse" not in self._views:
                 xyz, times = messages.cloud_of(name, scan := message("sparse"))
                 delay = messages.stamp_of(scan) / 1e9 - (moment.time or 0)
-                return clouds.project(name, xyz, shape, moment.rig, None if times is None else times + delay)
+                return sparse.project(name, xyz, shape, options, None if times is None else times + delay)
             if (stored := picture("sparse")).dtype == np.uint8:
                 raise InputError(f"{name}: an 8-bit picture, not depth; expected 16UC1 or 32FC1")
-            maps = replace(options.maps, depth_scale=options.maps.depth_scale or _MILLIMETRES)
-            return sparse.in_image(
-                fields.as_points(name, stored, depth, maps, ".npy"),
-                name,
-                depth,
-                shape,
-                moment.files["image"],
-                moment.rig,
-            )
+            maps = replace(options.maps, depth_scale=options.maps.depth_scale or MILLIMETRES)
+            found = replace(fields.as_points(name, stored, depth, maps), depth_scale=maps.depth_scale)
+            return sparse.in_image(found, name, depth, shape, moment.files["image"], options)
 
         pictures = {role: partial(picture, role) for role in contents if role != "sparse"}
         return replace(moment, pictures=dict(pictures), points=points if "sparse" in contents else None)

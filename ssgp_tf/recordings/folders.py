@@ -22,17 +22,17 @@ from ssgp_tf.tasks import Task
 _SPARSE_SUFFIXES = (*formats.SPARSE_SUFFIXES, *formats.FOREIGN_SUFFIXES)
 
 
-def single(inputs: Inputs) -> Recording:
+def open_single(inputs: Inputs, task: Task, _written: Collection[Path]) -> Recording:
     files = inputs.sources
     named = {files["image"].stem: [files["image"]]}
     rig = Rigs(inputs).for_frame([path.stem for path in files.values()])
     moment = Moment(files["image"].stem, files, rig, time=_times(named).get(files["image"].stem))
-    return Recording(lambda: [moment], 1, [moment], is_single=True)
+    return Recording(task, inputs, [moment], lambda: [moment], is_single=True)
 
 
-def folders(inputs: Inputs, task: Task, written: Collection[Path]) -> Recording:
+def open_folders(inputs: Inputs, task: Task, written: Collection[Path]) -> Recording:
     """`written` are the output folders, whose files are no input even where they lie below one."""
-    shared = {role: path for role, path in inputs.sources.items() if _serves_all_frames(role, path, inputs)}
+    shared = {role: path for role, path in inputs.sources.items() if serves_all_frames(role, path, inputs)}
     found = listing({role: path for role, path in inputs.sources.items() if role not in shared}, task, written)
     warnings: list[str] = []
     pairs, rigs, times = _pairs(found, inputs, warnings), Rigs(inputs), _times(found["image"])
@@ -40,7 +40,7 @@ def folders(inputs: Inputs, task: Task, written: Collection[Path]) -> Recording:
         replace(paired_moment(name, pairs[name], shared, inputs, rigs), time=times.get(name))
         for name in sorted(pairs, key=lambda name: (natural(name.rpartition("/")[0]), natural(name)))
     ]
-    return Recording(lambda: moments, len(moments), moments, warnings=warnings)
+    return Recording(task, inputs, moments, lambda: moments, warnings=warnings)
 
 
 def listing(sources: dict[str, Path], task: Task, written: Collection[Path]) -> dict[str, Named]:
@@ -81,7 +81,7 @@ def paired_moment(
         return Moment(name, files, fault=next(iter(faults), str(error)))
 
 
-def _serves_all_frames(role: str, path: Path, inputs: Inputs) -> bool:
+def serves_all_frames(role: str, path: Path, inputs: Inputs) -> bool:
     """A COLMAP model, or one cloud that is seen from many poses."""
     is_scene = formats.colmap_folder(path) or (os.path.isfile(path) and is_per_frame(inputs.extrinsics))
     return role == "sparse" and bool(is_scene)

@@ -1,5 +1,6 @@
 """Reading one moment: its image, and its points or the frames to match."""
 
+import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,14 +10,15 @@ import numpy as np
 from ssgp_tf import matching
 from ssgp_tf.errors import InputError
 from ssgp_tf.io import formats, images, sparse
-from ssgp_tf.io.fields import MapOptions
+from ssgp_tf.io.fields import MOST_METRES, MapOptions
+from ssgp_tf.matching.cuts import is_cut
 from ssgp_tf.paths import file_identity
-from ssgp_tf.recordings.moments import Moment
+from ssgp_tf.recordings.folders import serves_all_frames
+from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.options import FRAME_ROLES, Inputs
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.pictures import all_as_rgb
-from ssgp_tf.sensors.points import Points, check_same_size, is_coarser
-from ssgp_tf.sensors.visibility import without_hidden
+from ssgp_tf.sensors.points import Kind, Points, Unit, check_same_size, is_coarser
 from ssgp_tf.tasks import Task, get_task
 
 _LEVEL_PX = 1.5  # in a rectified pair, most matched corners lie less than this apart in height
@@ -39,51 +41,63 @@ class Stereo(NamedTuple):
         return f"{self.camera.describe()}; baseline {self.baseline:.6g}{offset}"
 
 
+class SceneCutError(InputError):
+    """Two frames that have no motion between them, because they show different scenes."""
+
+
 @dataclass(frozen=True)
 class Frame:
     moment: Moment
     image: np.ndarray
     points: Points
-    warnings: list[str]
-    is_disparity: bool = False  # the points are 1 / disparity, a depth in an unknown unit
     stereo: Stereo | None = None  # known if there is a right view, a calibration and a baseline
+    warnings: tuple[str, ...] = ()
+    pose: np.ndarray | None = None  # from the camera to the world, once the frame has been tracked
+    world: tuple[str, int] = ("", 0)  # poses can only be compared if this is the same
 
-    def camera(self) -> Camera:
-        if self.stereo:
-            return self.stereo.camera
-        if self.points.scan:
-            return self.points.scan.camera
-        if not self.moment.rig.has_camera:
-            raise InputError(f"{self.moment.files['image']}: its camera is not known; give --intrinsics")
-        return self.moment.rig.view(self.image.shape).camera
+    @property
+    def label(self) -> Path:
+        """What a message calls the frame."""
+        return self.moment.files["image"]
+
+    @functools.cached_property
+    def camera(self) -> Camera | None:
+        if known := self.stereo or self.points.scan:
+            return known.camera
+        return self.moment.rig.view(self.image.shape).camera if self.moment.rig.has_camera else None
+
+    def required_camera(self) -> Camera:
+        """For all that puts the depth into space."""
+        if self.points.unit is Unit.DISPARITY:
+            raise InputError(f"{self.label}: a stereo pair gives depth only with --intrinsics and --baseline")
+        if not self.camera:
+            raise InputError(f"{self.label}: its camera is not known; give --intrinsics")
+        return self.camera
+
+    def warning(self, text: str) -> "Frame":
+        return replace(self, warnings=(*self.warnings, text))
 
 
-def read_frame(moment: Moment, task: Task, inputs: Inputs) -> Frame:
+def read_frame(moment: Moment, recording: Recording) -> Frame:
     """The points come from --sparse, or from matching the other frames, or for scene flow from both."""
     if moment.fault:
         raise InputError(moment.fault)
-    roles = [role for role in FRAME_ROLES if role in moment.files]
-    stored_task = get_task("optical_flow") if roles else task
-    exif, warnings = _exif_choice(moment, stored_task, inputs)
+    roles, task, inputs = [role for role in FRAME_ROLES if role in moment.files], recording.task, recording.inputs
+    stored_task, options = get_task("optical_flow") if roles else task, _options(moment, recording)
+    exif, warnings = _exif_choice(moment, stored_task, inputs, options)
     image, *others = read_images(moment, ["image", *roles], exif, inputs.max_megapixels)
-    points = read_points(moment, stored_task, image.shape, inputs) if "sparse" in moment.files else None
-    if points:
-        path = moment.files["sparse"]
-        warnings += [f"{path}: {doubt}" for doubt in points.doubts]
-        if file_identity(path) == file_identity(moment.files["image"]):
-            warnings.append(f"{path}: is both --image and --sparse, so the map is its own guide")
-        if not roles:
-            return Frame(moment, image, points, warnings)
-    for role, other in zip(roles, others, strict=True):
-        if np.array_equal(image, other):
-            result = "the flow is zero" if role == "next_image" else "it shows no depth"
-            warnings.append(f"{moment.files['image']}: --{role} is the same frame as --image, so {result}")
+    points = _read_points(moment, stored_task, image.shape, options) if "sparse" in moment.files else None
+    if points and file_identity(path := moment.files["sparse"]) == file_identity(moment.files["image"]):
+        warnings.append(f"{path}: is both --image and --sparse, so the map is its own guide")
     stereo = None
+    if "next_image" in roles and np.array_equal(image, others[0]):
+        warnings.append(f"{moment.files['image']}: --next_image is the same frame as --image, so the flow is zero")
     if "right_image" in roles:
+        check_level(moment, image, others[roles.index("right_image")])
         stereo = stereo_of(moment, image.shape, inputs, warnings)
-        warnings += doubts_on_level(moment, image, others[roles.index("right_image")])
-    points = _matched(moment, [image, *others], points, task, inputs, stereo)
-    return Frame(moment, image, points, warnings, not task.is_motion and not stereo, stereo)
+    if roles or not points:
+        points = _matched(moment, [image, *others], points, task, inputs, stereo)
+    return Frame(moment, image, points, stereo, tuple(warnings))
 
 
 def read_images(moment: Moment, roles: list[str], exif: str, max_megapixels: float) -> list[np.ndarray]:
@@ -98,14 +112,17 @@ def read_images(moment: Moment, roles: list[str], exif: str, max_megapixels: flo
     return pictures
 
 
-def read_points(moment: Moment, task: Task, shape: tuple[int, ...], inputs: Inputs) -> Points:
-    path, options = moment.files["sparse"], _options(moment, inputs)
+def _read_points(moment: Moment, task: Task, shape: tuple[int, ...], options: sparse.SparseOptions) -> Points:
+    path = moment.files["sparse"]
     if moment.points:
-        points = sparse.with_any_point(path, moment.points(shape, options))
-    else:
-        points = sparse.read_sparse(path, task.name, shape, moment.files["image"], options)
-    if inputs.remove_hidden and points.scan:
-        return without_hidden(points, points.scan.camera, points.scan.to_camera[:3, 3])
+        return sparse.with_any_point(path, moment.points(shape, options))
+    points = sparse.read_sparse(path, task.name, shape, moment.files["image"], options)
+    is_unscaled = options.maps.depth_scale and not points.depth_scale and not task.is_motion
+    if is_unscaled and points.unit is Unit.METRES and np.median(points.values[points.mask]) > MOST_METRES:
+        raise InputError(
+            f"{path}: holds floats that are too large for metres, and --depth_scale only divides whole numbers; divide "
+            "them yourself, or drop the flag to keep their unit"
+        )
     return points
 
 
@@ -116,34 +133,43 @@ def stereo_of(moment: Moment, shape: tuple[int, ...], inputs: Inputs, warnings: 
     view, name = moment.rig.as_rectified().view(shape), moment.rig.intrinsics or "the calibration"
     if not (baseline := inputs.baseline or view.baseline):
         return None
-    warnings += filter(None, [view.doubt])
     if view.baseline and abs(baseline / view.baseline - 1) > _SAME_BASELINE:
         warnings.append(
             f"{name}: has a baseline of {view.baseline:.6g}, and --baseline={baseline:g} is used in its place"
         )
     if view.drops_distortion and not inputs.rectified:
-        warnings.append(
-            f"{name}: its distortion is not applied, since a stereo pair must be rectified; add --rectified if it is"
+        raise InputError(
+            f"{name}: has a distortion, and a stereo pair must be rectified; give the rectified pair's camera, or add "
+            "--rectified if it is this one"
         )
     return Stereo(view.camera, baseline, view.disparity_offset)
 
 
-def doubts_on_level(moment: Moment, left: np.ndarray, right: np.ndarray) -> list[str]:
-    if (offset := matching.stereo.vertical_offset(left, right)) < _LEVEL_PX * max(1, left.shape[1] / 1500):
-        return []
-    return [
-        f"{moment.files['right_image']}: its matches are not level with the left view's, but {offset:.1f} px above or "
-        "below them; the pair is not rectified, so its disparities will be wrong"
-    ]
+def check_level(moment: Moment, left: np.ndarray, right: np.ndarray) -> None:
+    if (offset := matching.stereo.vertical_offset(left, right)) >= _LEVEL_PX * max(1, left.shape[1] / 1500):
+        raise InputError(
+            f"{moment.files['right_image']}: its matches are not level with the left view's, but {offset:.1f} px above "
+            "or below them, so the disparities would be wrong; rectify the pair"
+        )
 
 
-def _options(moment: Moment, inputs: Inputs) -> sparse.SparseOptions:
-    disparities = tuple(moment.files[role] for role in ("disp0", "disp1") if role in moment.files)
-    maps = MapOptions(inputs.depth_scale, inputs.max_megapixels, inputs.keep_65535)
-    return sparse.SparseOptions(maps, moment.rig, inputs.columns, inputs.matched_size, disparities, inputs.normalised)
+def _options(moment: Moment, recording: Recording) -> sparse.SparseOptions:
+    inputs = recording.inputs
+    is_scene = inputs.sparse and not recording.is_single and serves_all_frames("sparse", inputs.sparse, inputs)
+    any_unit = recording.any_unit and not moment.rig.depth_intrinsics  # a pose is in metres
+    return sparse.SparseOptions(
+        MapOptions(inputs.depth_scale, inputs.max_megapixels, inputs.keep_65535, any_unit),
+        moment.rig,
+        inputs.columns,
+        inputs.matched_size,
+        tuple(moment.files[role] for role in ("disp0", "disp1") if role in moment.files),
+        inputs.normalised,
+        inputs.depth_covers,
+        not is_scene if inputs.remove_hidden is None else inputs.remove_hidden,  # a scene's origin is no sensor's place
+    )
 
 
-def _exif_choice(moment: Moment, task: Task, inputs: Inputs) -> tuple[str, list[str]]:
+def _exif_choice(moment: Moment, task: Task, inputs: Inputs, options: sparse.SparseOptions) -> tuple[str, list[str]]:
     """The flag's; or, for a picture that is stored on its side, the one that a map's size leaves open."""
     image, path = moment.files["image"], moment.files.get("sparse")
     if inputs.exif or moment.pictures or not path or formats.identify(path) not in formats.MAP_SUFFIXES:
@@ -151,7 +177,7 @@ def _exif_choice(moment: Moment, task: Task, inputs: Inputs) -> tuple[str, list[
     if not (stored := images.quarter_turned_size(image, inputs.max_megapixels)):
         return "refuse", []
     try:
-        own = sparse.read_map(path, task, _options(moment, inputs)).mask.shape
+        own = sparse.read_map(path, task, options).mask.shape
     except InputError:  # rows in an array, or a fault that the real reading reports
         return "refuse", []
     for choice, shape in (("ignore", stored), ("apply", stored[::-1])):
@@ -178,9 +204,15 @@ def _matched(
             values = np.divide(stereo.scale if stereo else 1, whole, out=np.zeros_like(whole), where=mask)[..., None]
     except InputError as error:
         raise InputError(f"{moment.files['image']}: {error}") from None
+    if task.is_motion and not flow and is_cut(frames[0], frames[1], values, mask):
+        raise SceneCutError(
+            f"{moment.files['image']}: frame {moment.name} has nothing in common with the next, as at a cut between "
+            "scenes, so there is no motion to find"
+        )
     if not mask.any():
         is_same = any(np.array_equal(frames[0], other) for other in frames[1:])
-        cause = ", since it is the same picture and so shows no depth" * is_same
+        cause = ", since it is the same picture and so shows no depth" if is_same else ""
         raise InputError(f"{moment.files['image']}: no valid point: nothing matches {partner}{cause}")
-    points = replace(flow, values=values, mask=mask) if flow else Points(values, mask).noting(kind="frames")
-    return points.noting(calibration=stereo.describe()) if stereo else points
+    unit = Unit.METRES if task.is_motion or stereo else Unit.DISPARITY
+    points = replace(flow, values=values, mask=mask) if flow else Points(values, mask, kind=Kind.FRAMES, unit=unit)
+    return replace(points, calibration=stereo.describe()) if stereo else points

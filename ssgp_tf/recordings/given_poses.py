@@ -1,5 +1,6 @@
 """The poses of --poses, each put to its moment."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,36 +8,41 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.calibration import document, extrinsics
-from ssgp_tf.io.listing import by_name, is_many
+from ssgp_tf.io.listing import Named, by_name, is_many
 from ssgp_tf.io.trajectory import read_trajectory
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.recordings.rigs import hints_of
+from ssgp_tf.sensors.poses import AXES
 from ssgp_tf.sensors.trajectory import Trajectory
 
 Poses = dict[str, np.ndarray | None]  # by the moment's name
 
 
-def with_poses(recording: Recording, inputs: Inputs) -> Recording:
-    path, outline = Path(inputs.poses or ""), list(recording.outline)
-    poses = _from_folder(path, outline, inputs) if is_many(path) else _from_file(path, outline, inputs)
+def with_poses(recording: Recording) -> Recording:
+    inputs, outline = recording.inputs, list(recording.outline)
+    path, axes = Path(inputs.poses or ""), AXES[inputs.pose_axes or "opencv"]
+    files = by_name(path, document.SUFFIXES) if is_many(path) else None
+    poses = _from_file(path, outline, inputs) if files is None else _from_folder(files, outline, inputs)
     if all(pose is None for pose in poses.values()):
         raise InputError(f"{path}: has a pose for none of the {len(outline)} frames, by their names or times")
 
     def posed(moment: Moment) -> Moment:
-        return replace(moment, pose=poses[moment.name])
+        pose = poses[moment.name]
+        return replace(moment, pose=None if pose is None else pose @ axes)
 
     return replace(
         recording,
         moments=lambda: map(posed, recording.moments()),
         outline=[posed(moment) for moment in outline],
-        has_poses=True,
+        pose_source=f"the poses of {path}",
         pose_is_sensors=inputs.poses_of == "sensor",
+        shared_files=(*recording.shared_files, path, *itertools.chain(*(files or {}).values())),
     )
 
 
-def _from_folder(folder: Path, outline: list[Moment], inputs: Inputs) -> Poses:
-    files, poses = by_name(folder, document.SUFFIXES), Poses()
+def _from_folder(files: Named, outline: list[Moment], inputs: Inputs) -> Poses:
+    poses = Poses()
     for moment in outline:
         names = (moment.name, *(path.stem for path in moment.files.values()))
         path = next((files[name][0] for name in names if name in files), None)

@@ -10,7 +10,7 @@ import numpy as np
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.calibration.kitti import is_raw_folder
 from ssgp_tf.recordings.moments import Recording
-from ssgp_tf.recordings.opening import open_recording
+from ssgp_tf.recordings.opening import open_moments
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.tasks import get_task
 
@@ -19,10 +19,9 @@ _TURN_SECONDS = 0.1033
 
 
 class Clip(NamedTuple):
-    """One recording of several, with the flags that read it."""
+    """One recording of several."""
 
     name: str  # what the names of its frames begin with
-    inputs: Inputs
     recording: Recording
     timing: Callable[[np.ndarray], np.ndarray] | None = None  # each point's time, for scans that do not state it
 
@@ -47,7 +46,7 @@ def _drive(drive: Path, inputs: Inputs, one_camera: bool) -> Clip:
         inputs, image=left, sparse=drive / _SCANS, right_image=right if has_right else None, columns=inputs.columns or 4
     )
     own = replace(own, calib=inputs.calib or (days[0],))
-    return Clip(f"{drive.absolute().name}/", own, open_recording(own, get_task("depth")), _velodyne_times)
+    return Clip(f"{drive.absolute().name}/", open_moments(own, get_task("depth")), _velodyne_times)
 
 
 def _velodyne_times(xyz: np.ndarray) -> np.ndarray:

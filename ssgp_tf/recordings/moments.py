@@ -1,14 +1,17 @@
 """A recording, and each moment of it before anything is read."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ssgp_tf.io.calibration import Rig
+from ssgp_tf.io import fields, formats, timestamps
+from ssgp_tf.io.calibration.rig import Rig
 from ssgp_tf.io.sparse import SparseOptions
+from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.sensors.points import Points
+from ssgp_tf.tasks import Task
 
 _LATER = {"image": "next_image", "right_image": "next_right_image"}
 
@@ -29,6 +32,11 @@ class Moment:
     def clip(self) -> str:
         return self.name.rpartition("/")[0]
 
+    @property
+    def may_have_camera(self) -> bool:
+        """A KITTI scan finds its own calibration, and a faulty moment is reported for its fault."""
+        return self.rig.has_camera or bool(self.fault) or self.files.get("sparse", Path()).suffix.lower() == ".bin"
+
     def followed_by(self, later: "Moment") -> "Moment":
         """The moment of the motion from this one to the next."""
         files = self.files | {_LATER[role]: path for role, path in later.files.items() if role in _LATER}
@@ -38,12 +46,35 @@ class Moment:
 
 @dataclass(frozen=True)
 class Recording:
-    moments: Callable[[], Iterable[Moment]]  # a video or a bag is read anew on each call
-    count: int
+    """The frames of one source, listed and paired but not yet read. `len` counts them."""
+
+    task: Task
+    inputs: Inputs
     # All moments, without what must be decoded: enough to check names and outputs before any work is done.
-    outline: Sequence[Moment]
+    outline: Sequence[Moment] = field(repr=False)
+    moments: Callable[[], Iterable[Moment]] = field(repr=False)  # a video or a bag is read anew on each call
     is_single: bool = False
     warnings: list[str] = field(default_factory=list)  # complete once the moments have been gone through
     rate: float = 0.0  # frames a second, if known
-    has_poses: bool = False
+    pose_source: str = ""  # where the moments' poses come from, if they have any
     pose_is_sensors: bool = False  # whether the poses are those of the range sensor, and not of the camera
+    shared_files: tuple[Path, ...] = ()  # what is read beside the moments' own files
+    any_unit: bool = False  # whether 16-bit depth of unknown scale may be filled as it is
+
+    def __len__(self) -> int:
+        return len(self.outline)
+
+    def only(self, is_wanted: Callable[[Moment], bool]) -> "Recording":
+        outline = list(filter(is_wanted, self.outline))
+        names = {moment.name for moment in outline}
+        return replace(self, outline=outline, moments=lambda: (x for x in self.moments() if x.name in names))
+
+    def files(self) -> Iterator[Path]:
+        """Every file that reading the recording may open."""
+        yield from self.shared_files
+        for moment in self.outline:
+            yield from moment.files.values()
+            yield from moment.rig.files(sparse := moment.files.get("sparse"))
+            yield from (*fields.parts_of(sparse, self.task), *formats.colmap_files(sparse)) if sparse else ()
+        for folder in {path.absolute().parent for moment in self.outline for path in moment.files.values()}:
+            yield from timestamps.lists_near(folder)

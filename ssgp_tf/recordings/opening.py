@@ -1,55 +1,84 @@
-"""From the flags to a recording."""
+"""From the input options to a recording."""
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.listing import is_many
 from ssgp_tf.io.video import VIDEO_SUFFIXES
-from ssgp_tf.recordings import folders, videos
+from ssgp_tf.options import refuse_unknown
+from ssgp_tf.recordings import bags, folders, videos
 from ssgp_tf.recordings.given_poses import with_poses
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.options import FRAME_ROLES, ROLES, Inputs
-from ssgp_tf.tasks import Task
+from ssgp_tf.recordings.plain_task import plain_task
+from ssgp_tf.sensors.camera import Camera
+from ssgp_tf.tasks import Task, get_task
+
+Open = Callable[[Inputs, Task, Collection[Path]], Recording]
+
+
+def _is_video(inputs: Inputs) -> bool:
+    image = inputs.image
+    return bool(image and not is_many(image) and (inputs.sequence or image.suffix.lower() in VIDEO_SUFFIXES))
+
+
+# The first source whose test holds opens the input. Anything else is a single frame.
+SOURCES: tuple[tuple[Callable[[Inputs], object], Open], ...] = (
+    (lambda inputs: inputs.bag, bags.open_bag),
+    (_is_video, videos.open_videos),
+    (lambda inputs: inputs.image and is_many(inputs.image), folders.open_folders),
+)
+
+
+def open_recording(task: str | None = "depth", **flags: Any) -> Recording:
+    """List the frames of files, folders, a video or a bag. The keywords are the input flags of `ssgp interpolate`.
+
+    >>> recording = open_recording(bag="drive.bag")
+    >>> recording = open_recording(image="left/", sparse="scans/", intrinsics="camera.yaml", extrinsics="pose.yaml")
+
+    Calibration may also be given as arrays, or as a `Camera`. With `task=None`, the input tells the task. Nothing is
+    decoded until `fill` or `check` goes through the recording, which they may do any number of times.
+    """
+    refuse_unknown(flags, Inputs)
+    for name in ("intrinsics", "depth_intrinsics"):
+        if isinstance(camera := flags.get(name), Camera):
+            flags[name] = [*camera.matrix.flat, *(camera.distortion or ([0] * 4 if camera.fisheye else []))]
+            flags["lens"] = "fisheye" if camera.fisheye else flags.get("lens") or "radial"
+            if camera.mounting:
+                raise InputError(f"{name}: this camera has a rectifying rotation or an offset; give its file instead")
+    inputs = Inputs.among(flags)
+    return open_for_task(inputs, get_task(task) if task else plain_task(inputs))
 
 
 def holds_many(inputs: Inputs) -> bool:
-    return bool(inputs.bag or inputs.sequence or (inputs.image and is_many(inputs.image)))
+    return any(fits(inputs) for fits, _ in SOURCES)
 
 
 def open_for_task(inputs: Inputs, task: Task, written: Collection[Path] = ()) -> Recording:
     """The moments that each give one map of the task. In a sequence, those of motion span two frames."""
-    in_pairs = task.is_motion and bool(inputs.sequence or inputs.bag)
-    if not inputs.bag or task.is_motion:
+    gives_motion = inputs.sources.keys() - {"image", "right_image"}
+    in_pairs = task.is_motion and holds_many(inputs) and bool(inputs.sequence or inputs.bag or not gives_motion)
+    if inputs.image and (task.is_motion or not inputs.bag):
         _check_roles(inputs, task, in_pairs)
-    recording = open_recording(inputs, task, written, needs_sparse=not task.is_motion and not inputs.right_image)
+    recording = open_moments(inputs, task, written)
     if not in_pairs:
         return recording
     if not (outline := list(_consecutive(recording.outline))):
         raise InputError(f"{inputs.bag or inputs.image}: a sequence needs two frames or more in one folder")
-    return replace(recording, moments=lambda: _consecutive(recording.moments()), count=len(outline), outline=outline)
+    return replace(recording, moments=lambda: _consecutive(recording.moments()), outline=outline)
 
 
-def open_recording(inputs: Inputs, task: Task, written: Collection[Path] = (), needs_sparse: bool = True) -> Recording:
+def open_moments(inputs: Inputs, task: Task, written: Collection[Path] = ()) -> Recording:
     """Each frame as a moment. `task` is what --sparse holds, and `written` are folders that hold no input."""
-    if inputs.bag:
-        from ssgp_tf.recordings import bags
-
-        recording = bags.bag_recording(inputs, needs_sparse)
-        return with_poses(recording, inputs) if inputs.poses and not bags.names_a_topic(inputs) else recording
-    if not inputs.image:
+    if not (inputs.image or holds_many(inputs)):
         raise InputError("give the frames with --image, or with --bag")
-    if is_many(inputs.image):
-        recording = folders.folders(inputs, task, written)
-    elif inputs.sequence:
-        recording = videos.videos(inputs, task, written)
-    elif inputs.image.suffix.lower() in VIDEO_SUFFIXES:
-        raise InputError(f"{inputs.image}: a video needs --sequence")
-    else:
-        recording = folders.single(inputs)
-    return with_poses(recording, inputs) if inputs.poses else recording
+    source = next((source for fits, source in SOURCES if fits(inputs)), folders.open_single)
+    recording = source(inputs, task, written)
+    return with_poses(recording) if inputs.poses and not bags.names_a_topic(inputs) else recording
 
 
 def _consecutive(moments: Iterable[Moment]) -> Iterator[Moment]:
@@ -57,8 +86,6 @@ def _consecutive(moments: Iterable[Moment]) -> Iterator[Moment]:
 
 
 def _check_roles(inputs: Inputs, task: Task, in_pairs: bool) -> None:
-    if inputs.image and inputs.image.suffix.lower() in VIDEO_SUFFIXES and not inputs.sequence:
-        raise InputError(f"{inputs.image}: a video needs --sequence")
     roles, stereo = set(inputs.sources) - {"image"}, {"right_image"}
     choices: list[set[str]] = {
         "depth": [{"sparse"}, stereo],
@@ -67,8 +94,8 @@ def _check_roles(inputs: Inputs, task: Task, in_pairs: bool) -> None:
     }[task.name]
     if in_pairs:
         choices = [stereo if task.positive else set()]
-    if roles not in choices and (inputs.image or inputs.bag):
+    if roles not in choices:
         spelled = (" ".join(f"--{role}" for role in ROLES if role in choice) or "--image alone" for choice in choices)
-        raise InputError(f"{task.name}{' of a sequence' * in_pairs} needs {', or '.join(spelled)}")
+        raise InputError(f"{task.name}{' of a sequence' if in_pairs else ''} needs {', or '.join(spelled)}")
     if roles == stereo and not task.is_motion and inputs.baseline and not (inputs.intrinsics or inputs.calib):
         raise InputError("--baseline gives depth only with the focal length; add --intrinsics")

@@ -1,96 +1,72 @@
-"""The input flags that all commands share. This module imports nothing heavy, so that `--help` is quick."""
+"""The input options that all commands and `open_recording` share."""
 
-import math
-import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from ssgp_tf.defaults import KITTI_SCALE, MATCHERS, MAX_GAP, MAX_GAP_IN_A_BAG, MAX_MEGAPIXELS
+from ssgp_tf.defaults import MATCHERS, MAX_GAP, MAX_GAP_IN_A_BAG, MAX_MEGAPIXELS
+from ssgp_tf.errors import InputError
+from ssgp_tf.options import Group, Options, name_or_numbers, positive, size, switch, whole
+from ssgp_tf.paths import user_path
 
 FRAME_ROLES = ("next_image", "right_image", "next_right_image")
 ROLES = ("image", *FRAME_ROLES, "sparse", "disp0", "disp1")
 
-
-def count(text: str) -> int:
-    if not text.isdecimal() or not int(text):
-        raise ValueError(f"expected a positive whole number; received {text!r}")
-    return int(text)
-
-
-def size(text: str) -> tuple[int, int]:
-    """WIDTHxHEIGHT as a shape: height, width."""
-    if not (match := re.fullmatch(r"([1-9]\d*)[xX]([1-9]\d*)", text)):
-        raise ValueError(f"expected WIDTHxHEIGHT, such as 640x480; received {text!r}")
-    return int(match[2]), int(match[1])
-
-
-def positive(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise ValueError(f"expected a positive number; received {text!r}")
-
-
-def _flag(group: str, text: str, parse: Callable[[str], Any] = str, default: Any = None, choices: Iterable = ()) -> Any:
-    """A default of False makes a switch, and one of () a flag that may be repeated."""
-    return field(default=default, metadata={"group": group, "help": text, "parse": parse, "choices": tuple(choices)})
-
-
-_input, _frames = partial(_flag, "Input"), partial(_flag, "Frames in place of --sparse")
-_calibration, _many = partial(_flag, "Clouds and calibration"), partial(_flag, "Many frames")
+_input, _frames = Group("Input"), Group("Frames in place of --sparse")
+_calibration, _many = Group("Clouds and calibration"), Group("Many frames")
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """One field a flag."""
-
+class Inputs(Options):
     image: Path | None = _input(
-        "The guidance image: a file, a folder, a quoted pattern, a video or a bag's topic.", Path
+        "The guidance image: a file, a folder, a quoted pattern, a video or a bag's topic.", user_path
     )
     sparse: Path | None = _input(
-        "A map, a list of points or matches, a 3-D cloud, a COLMAP model or a bag's topic.", Path
+        "A map, a list of points or matches, a 3-D cloud, a COLMAP model or a bag's topic.", user_path
     )
-    bag: Path | None = _input("A ROS 1 or ROS 2 bag, which then gives the frames, the calibration and the poses.", Path)
+    bag: Path | None = _input(
+        "A ROS 1 or ROS 2 bag, which then gives the frames, the calibration and the poses.", user_path
+    )
     depth_scale: float | None = _input(
-        f"The steps per metre in 16-bit depth, such as 1000 for millimetres. "
-        f"Default: {KITTI_SCALE:g}, or 1000 in a bag.",
+        "The steps per metre in 16-bit depth, such as 1000 for millimetres. It is asked for where it matters and "
+        "nothing states it.",
         positive,
     )
-    keep_65535: bool = _input("In 16-bit depth, take 65535 as a measurement and not as missing.", default=False)
+    keep_65535: bool = _input(
+        "In 16-bit depth, take 65535 and a heap of values just under it as measured, and not as missing.", switch, False
+    )
+    depth_covers: str | None = _input(
+        "What an aligned depth map of other proportions shows: the whole image, or as much of its centre as fits.",
+        choices=("whole", "centre"),
+    )
     matched_size: tuple[int, int] | None = _input("The WIDTHxHEIGHT of the resized image that a list refers to.", size)
-    normalised: bool = _input("A list's coordinates run from -1 to 1 across the image.", default=False)
-    disp0: Path | None = _input("For scene flow: the first disparity, when --sparse is the flow.", Path)
-    disp1: Path | None = _input("For scene flow: the second disparity.", Path)
+    normalised: bool = _input("A list's coordinates run from -1 to 1 across the image.", switch, False)
+    disp0: Path | None = _input("For scene flow: the first disparity, when --sparse is the flow.", user_path)
+    disp1: Path | None = _input("For scene flow: the second disparity.", user_path)
     exif: str | None = _input(
         "Whether the points refer to the upright picture or to the stored one.", choices=("apply", "ignore")
     )
-    max_megapixels: float = _input(f"Refuse larger files. Default: {MAX_MEGAPIXELS:g}.", positive, MAX_MEGAPIXELS)
+    max_megapixels: float = _input("Refuse larger files.", positive, MAX_MEGAPIXELS)
 
-    next_image: Path | None = _frames("The next frame.", Path)
-    right_image: Path | None = _frames("The rectified right view of --image.", Path)
-    next_right_image: Path | None = _frames("For scene flow: the right view of --next_image.", Path)
+    next_image: Path | None = _frames("The next frame.", user_path)
+    right_image: Path | None = _frames("The rectified right view of --image.", user_path)
+    next_right_image: Path | None = _frames("For scene flow: the right view of --next_image.", user_path)
     matcher: str | None = _frames("The built-in matcher; fast misses large motion. Default: careful.", choices=MATCHERS)
-    max_disparity: int | None = _frames("The largest disparity in pixels. Default: found from the pair.", count)
+    max_disparity: int | None = _frames("The largest disparity in pixels. Default: found from the pair.", whole(1))
     baseline: float | None = _frames(
         "The distance between the two views, in metres. Default: the calibration's, if it has one.", positive
     )
 
     intrinsics: str | None = _calibration(
-        "The camera: fx,fy,cx,cy[,distortion], a file (FILE#KEY picks one), or a folder."
+        "The camera: fx,fy,cx,cy[,distortion], a file (FILE#KEY picks one), or a folder.", name_or_numbers
     )
-    rectified: bool = _calibration("The image is undistorted already.", default=False)
+    rectified: bool = _calibration("The image is undistorted already.", switch, False)
     lens: str | None = _calibration(
         "What the distortion means, where the file does not say.", choices=("radial", "fisheye")
     )
     extrinsics: str | None = _calibration(
-        "The pose that maps the cloud into the camera: a file, a folder, numbers or `identity`."
+        "The pose that maps the cloud into the camera: a file, a folder, numbers or `identity`.", name_or_numbers
     )
-    invert_extrinsics: bool = _calibration("The pose maps the camera into the cloud.", default=False)
+    invert_extrinsics: bool = _calibration("The pose maps the camera into the cloud.", switch, False)
     extrinsics_into: str | None = _calibration(
         "For the second camera of a rig: whether the pose ends in the first camera or in this one.",
         choices=("first", "own"),
@@ -101,23 +77,32 @@ class Inputs:
     matrix_order: str | None = _calibration(
         "How a flat list fills a pose's matrix, where that is in doubt.", choices=("rows", "columns")
     )
-    left_handed: bool = _calibration("The cloud's frame is left-handed, so its pose mirrors.", default=False)
+    left_handed: bool = _calibration("The cloud's frame is left-handed, so its pose mirrors.", switch, False)
     ignore_keys: str | None = _calibration(
-        "Keys of a calibration that do not matter, with commas between; * is a wildcard."
+        "Keys of a calibration that do not matter, with commas between; * is a wildcard.",
+        lambda keys: keys if isinstance(keys, str) else ",".join(keys),
     )
     depth_intrinsics: str | None = _calibration(
-        "The camera of a depth map that is not aligned to the image; --extrinsics is its pose."
+        "The camera of a depth map that is not aligned to the image; --extrinsics is its pose.", name_or_numbers
     )
-    remove_hidden: bool = _calibration(
-        "Leave out the points that the sensor sees past an edge, but the camera cannot.", default=False
+    remove_hidden: bool | None = _calibration(
+        "Leave out the points that the sensor sees past an edge, but the camera cannot. Default: wherever the sensor's "
+        "place is known.",
+        switch,
     )
     columns: int | None = _calibration(
-        "How many numbers each point has in a .bin cloud. Default: found from the data.", count
+        "How many numbers each point has in a .bin cloud. Default: found from the data.", whole(1)
     )
-    calib: tuple[Path, ...] = _calibration("KITTI's calibration, as a folder or a file. It may be repeated.", Path, ())
-    camera: int = _calibration("Which camera of a KITTI calibration. Default: 2.", int, 2, range(4))
+    calib: tuple[Path, ...] = _calibration(
+        "KITTI's calibration, as a folder or a file. It may be repeated.", user_path, ()
+    )
+    camera: int = _calibration("Which camera of a KITTI calibration.", whole(0), 2, range(4))
 
-    sequence: bool = _many("--image holds consecutive frames, or is a video.", default=False)
+    sequence: bool = _many(
+        "For motion: the folder of --image holds consecutive frames. Default: if nothing else gives the motion.",
+        switch,
+        False,
+    )
     pair: str | None = _many("How the files of folders pair. Default: name.", choices=("name", "time", "order"))
     max_gap: float | None = _many(
         f"The largest time difference, in seconds, between files that pair by time. "
@@ -126,26 +111,26 @@ class Inputs:
     )
     poses: str | None = _many(
         "The poses from the camera to the world: a TUM or KITTI trajectory, rows of 4x4 matrices, a folder with a file "
-        "for each frame, or a bag's topic. Default: the bag's own, or else found by odometry."
+        "for each frame, or a bag's topic. Default: the bag's own, or else found by odometry.",
+        name_or_numbers,
     )
     poses_of: str | None = _many(
         "Whether --poses are the camera's or the range sensor's. Default: the camera's.", choices=("camera", "sensor")
     )
+    pose_axes: str | None = _many(
+        "The camera's axes in --poses: y down and z forward, y up and z backwards, or x forward and z up. "
+        "Default: opencv.",
+        choices=("opencv", "opengl", "vehicle"),
+    )
 
-    @classmethod
-    def of(cls, parsed: Any) -> "Inputs":
-        """From anything that has the flags as attributes."""
-        values: dict[str, Any] = {f.name: getattr(parsed, f.name, f.default) for f in fields(cls)}
-        values["calib"] = tuple(values["calib"] or ())
-        return cls(**values)
+    def __post_init__(self) -> None:
+        if self.depth_scale and self.depth_scale < 1:
+            raise InputError(
+                f"--depth_scale={self.depth_scale:g} looks inverted: it counts steps a metre, so did you mean "
+                f"{1 / self.depth_scale:g}?"
+            )
 
     @property
     def sources(self) -> dict[str, Path]:
-        """The flags that name a file for each frame, by role."""
+        """The options that name a file for each frame, by role."""
         return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
-
-    @property
-    def calibration_files(self) -> list[Path]:
-        """What the flags on calibration and poses name, without any #KEY. Some may be numbers or topics."""
-        texts = (self.intrinsics, self.extrinsics, self.depth_intrinsics, self.poses)
-        return [*(Path(text.partition("#")[0]) for text in texts if text), *self.calib]

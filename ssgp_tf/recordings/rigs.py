@@ -5,14 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.io.calibration import Rig, document, extrinsics, intrinsics, kitti
+from ssgp_tf.io.calibration import document, extrinsics, intrinsics, kitti
+from ssgp_tf.io.calibration.rig import Rig
 from ssgp_tf.io.calibration.view import Hints
+from ssgp_tf.io.cells import numbers_in
 from ssgp_tf.io.listing import by_name, is_many
 from ssgp_tf.recordings.options import Inputs
 
 
 def is_per_frame(source: str | Path | None) -> bool:
-    if not source or document.numbers_in(str(source)) is not None:
+    if not source or numbers_in(str(source), source) is not None:
         return False
     path = document.split_source(source)[0]
     return is_many(path) and not kitti.is_raw_folder(path)

@@ -1,47 +1,42 @@
 """A pose for each frame of a recording: the one that is given, or else one from odometry."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.recordings.frames import Frame
-from ssgp_tf.recordings.moments import Recording
 from ssgp_tf.sensors.odometry import Odometry
-
-
-class Tracked(NamedTuple):
-    pose: np.ndarray | None  # from the camera to the world; None if the given poses lack this moment
-    doubt: str = ""  # why the pose is missing, or is only a guess
+from ssgp_tf.sensors.points import Kind
 
 
 class Tracker:
-    """Give it the frames in order. Each clip has a world of its own, unless the poses are given."""
+    """Give it the frames in order. Odometry begins a new world with each clip, and wherever it loses its track."""
 
-    def __init__(self, recording: Recording) -> None:
-        self._recording, self._clip, self._odometry = recording, "", Odometry()
+    def __init__(self, has_poses: bool, pose_is_sensors: bool = False) -> None:
+        self._has_poses, self._pose_is_sensors = has_poses, pose_is_sensors
+        self._clip, self._odometry = "", Odometry()
 
-    def track(self, frame: Frame) -> Tracked:
+    def track(self, frame: Frame) -> Frame:
+        """The frame with its pose, or with a warning that says why it has none."""
         moment, scan = frame.moment, frame.points.scan
-        name = moment.files["image"]
-        if self._recording.has_poses:
+        if self._has_poses:
             if moment.pose is None:
-                return Tracked(None, f"{name}: the poses do not cover this frame")
-            if not self._recording.pose_is_sensors:
-                return Tracked(moment.pose)
+                return frame.warning(f"{frame.label}: the poses do not cover this frame, so no map or history has it")
+            if not self._pose_is_sensors:
+                return replace(frame, pose=moment.pose)
             if not scan:
                 raise InputError(
-                    f"{name}: --poses_of=sensor needs a cloud or a depth camera that has a pose of its own"
+                    f"{frame.label}: --poses_of=sensor needs a cloud or a depth camera that has a pose of its own"
                 )
-            return Tracked(moment.pose @ np.linalg.inv(scan.to_camera))
+            return replace(frame, pose=moment.pose @ np.linalg.inv(scan.to_camera))
         if moment.clip != self._clip:
             self._clip, self._odometry = moment.clip, Odometry()
-        is_cloud = frame.points.notes.get("kind") == "cloud"
-        depth = frame.points.values[..., 0]
-        pose, is_found = self._odometry.register(
-            frame.image, depth, frame.camera(), scan if is_cloud else None, moment.time
-        )
-        return Tracked(pose, "" if is_found else f"{name}: odometry lost its track here; --poses would give it")
+        cloud, depth = scan if frame.points.kind is Kind.CLOUD else None, frame.points.values[..., 0]
+        pose = self._odometry.register(frame.image, depth, frame.required_camera(), cloud, moment.time)
+        if pose is None:
+            return frame.warning(f"{frame.label}: odometry lost its track here, so no map or history has this frame")
+        return replace(frame, pose=pose, world=(moment.clip, self._odometry.restarts))
 
     def go_on_from(self, frame: Frame, pose: np.ndarray) -> None:
         """Take up odometry again after this frame, whose pose an earlier run has found."""

@@ -20,11 +20,11 @@ from ssgp_tf.tasks import Task
 _MOST_SLIP = 0.5  # frames by which the times of a stereo pair's frames may differ
 
 
-def videos(inputs: Inputs, task: Task, written: Collection[Path]) -> Recording:
+def open_videos(inputs: Inputs, task: Task, written: Collection[Path]) -> Recording:
     films = {role: path for role, path in inputs.sources.items() if "image" in role}
     for path in films.values():
         if is_many(path) or path.suffix.lower() in IMAGE_SUFFIXES:
-            raise InputError(f"{path}: with --sequence, the views must all be folders of frames, or all be videos")
+            raise InputError(f"{path}: the views must all be folders of frames, or all be videos")
     opened = {role: Video(path, inputs.max_megapixels) for role, path in films.items()}
     lead, rigs = opened["image"], Rigs(inputs)
     for other in opened.values():
@@ -56,7 +56,7 @@ def videos(inputs: Inputs, task: Task, written: Collection[Path]) -> Recording:
 
     if lead.count <= task.is_motion:
         raise InputError(f"{lead.path}: holds {lead.count} frame(s), too few for {task.name}")
-    return Recording(moments, lead.count, outline, warnings=warnings, rate=lead.rate)
+    return Recording(task, inputs, outline, moments, warnings=warnings, rate=lead.rate)
 
 
 def _with_gaps(video: Video) -> Iterator[np.ndarray | None]:

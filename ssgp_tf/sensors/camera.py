@@ -1,7 +1,7 @@
 """A camera: its pinhole and its lens. Axes: x right, y down, z forward; pixel centres are whole numbers."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
@@ -25,6 +25,8 @@ class Camera:
     distortion: tuple[float, ...] = ()
     fisheye: bool = False
     skew: float = 0.0
+    # The 16 numbers of the pose from a calibration's own frame into its rectified image's; `project_points` applies it.
+    mounting: tuple[float, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "distortion", tuple(map(float, np.ravel(self.distortion))))
@@ -44,8 +46,9 @@ class Camera:
 
     def describe(self) -> str:
         pinhole = f"fx {self.fx:.7g}, fy {self.fy:.7g}, cx {self.cx:.7g}, cy {self.cy:.7g}"
-        lens = f", {self.lens} distortion ({', '.join(f'{k:.6g}' for k in self.distortion)})" * (self.lens != "pinhole")
-        return f"camera: {pinhole}{f', skew {self.skew:.4g}' * bool(self.skew)}{lens}"
+        skew = f", skew {self.skew:.4g}" if self.skew else ""
+        lens = f", {self.lens} distortion ({', '.join(f'{k:.6g}' for k in self.distortion)})"
+        return f"camera: {pinhole}{skew}{'' if self.lens == 'pinhole' else lens}"
 
     def project(self, xyz: np.ndarray) -> np.ndarray:
         """[N,3] -> pixels [N,2]. NaN behind the camera, and where the lens's formula would fold a point back in."""

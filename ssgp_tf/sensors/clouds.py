@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ssgp_tf.errors import InputError
+from ssgp_tf.errors import FatalError, InputError
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.pictures import as_rgb
@@ -111,7 +111,7 @@ class VoxelMap:
         self._origin = cells[0] - 2 ** (_BITS - 1) if self._origin is None else self._origin
         indices = (cells - self._origin).astype(np.int64)
         if indices.min() < 0 or indices.max() >> _BITS:
-            raise InputError(f"the map spans more than a million voxels of {self.voxel:g}; raise --voxel")
+            raise FatalError(f"the map spans more than a million voxels of {self.voxel:g}; raise --voxel")
         self._has_confidence = cloud.confidence is not None
         ones = np.ones(len(cells), np.float32)
         parts = [

@@ -65,9 +65,7 @@ def _believable(points: Points) -> np.ndarray:
 
     They are found without any model: by the rig's offset, and as points with nearer ones both above and below.
     """
-    mask = points.mask.copy()
-    if scan := points.scan:
-        mask = without_hidden(points, scan.camera, scan.to_camera[:3, 3]).mask.copy()
+    mask = without_hidden(points).mask.copy()
     pixels, depth = np.argwhere(points.mask), points.values[points.mask][:, 0]
     near = spatial.KDTree(pixels).query(pixels, _NEIGHBOURS + 1)[1]
     is_nearer, rise = depth[near] * _FARTHER < depth[:, None], pixels[near, 0] - pixels[:, :1]

@@ -37,18 +37,25 @@ class Odometry:
         self._icp: Any = None
         self._time: float | None = None
         self._last_scan = np.zeros((0, 3))
+        self._anchor: tuple[_Seen, np.ndarray, float | None] | None = None  # the frame before the track was lost
+        self.restarts = 0  # how often the track went on without finding its way back, and so in another world
 
     def register(
         self, image: np.ndarray, depth: np.ndarray, camera: Camera, scan: Scan | None = None, time: float | None = None
-    ) -> tuple[np.ndarray, bool]:
-        """The pose from this camera to the world, and whether it was found; if not, the last motion goes on."""
-        last, self._last = self._last, _Seen(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), depth)
-        seen = _tracked_motion(last, self._last.grey, camera) if last and last.grey.shape == image.shape[:2] else None
+    ) -> np.ndarray | None:
+        """The pose from this camera to the world; None if it is not found."""
+        now = _Seen(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), depth)
+        if self._anchor and _tracked_motion(self._anchor[0], now.grey, camera):  # one blurred frame ends no map
+            (self._last, self._pose, self._time), self._anchor, self._icp = self._anchor, None, None
+        last, before, self._last = self._last, (self._pose, self._time), now
+        seen = _tracked_motion(last, now.grey, camera) if last else None
         self._step, is_found = (self._step, last is None) if seen is None else (np.linalg.inv(seen.pose), True)
         step, guess = self._step, self._pose @ self._step
         if scan and len(scan.xyz) >= _FEWEST_SCAN_POINTS:
             period = None if time is None or self._time is None else time - self._time
-            is_found = self._align(xyz := in_camera(scan, step, period), is_first=last is None)
+            is_found = self._align(
+                xyz := in_camera(scan, step, period), is_first=last is None or (bool(seen) and not self._icp)
+            )
             if seen and seen.is_sure and _differs(self._step, step, float(np.median(depth[depth > 0]))):
                 # Between plain walls, a scan fits best where the last one lay, and ICP falls behind.
                 self._icp, self._pose, self._step = None, guess, np.eye(4)
@@ -57,7 +64,11 @@ class Odometry:
         else:
             self._pose = guess
         self._time = time
-        return self._pose, is_found
+        if last and not is_found:
+            self._anchor = self._anchor or (last, *before)
+            return None
+        self.restarts, self._anchor = self.restarts + bool(self._anchor), None
+        return self._pose
 
     def _align(self, xyz: np.ndarray, is_first: bool) -> bool:
         """KISS-ICP starts from the images' guess. Alone, it takes the start of a fast drive for standing still."""
@@ -102,6 +113,8 @@ def in_camera(scan: Scan, step: np.ndarray, period: float | None) -> np.ndarray:
 
 def _tracked_motion(last: _Seen, grey: np.ndarray, camera: Camera) -> _Tracked | None:
     """From measured points that lie on corners."""
+    if last.grey.shape != grey.shape:
+        return None
     measured = (last.depth > 0).astype(np.uint8)
     cornerness = cv2.cornerMinEigenVal(last.grey, 7) * measured
     cell = max(round((grey.size / _TRACKED_POINTS) ** 0.5), 1)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 
-_HOT_SHARE = 1e-4  # this share of the pixels may be stuck at any value without setting the scale
-_BIT_DEPTHS = (8, 10, 12, 14, 16)  # sensors often fill only the low bits of 16
+HOT_SHARE = 1e-4  # this share of the pixels may be stuck at any value without setting the scale
+BIT_DEPTHS = (8, 10, 12, 14, 16)  # sensors often fill only the low bits of 16
 
 
 def as_rgb(image: np.ndarray, name: str) -> np.ndarray:
@@ -48,5 +48,5 @@ def _colour_channels(image: np.ndarray, name: str) -> np.ndarray:
 
 def _bit_depth(image: np.ndarray) -> int:
     brightest = image.max(axis=2)
-    allowed = min(1 + _HOT_SHARE * brightest.size, brightest.size / 100)
-    return next(bits for bits in _BIT_DEPTHS if np.count_nonzero(brightest > (1 << bits) - 1) <= allowed)
+    allowed = min(1 + HOT_SHARE * brightest.size, brightest.size / 100)
+    return next(bits for bits in BIT_DEPTHS if np.count_nonzero(brightest > (1 << bits) - 1) <= allowed)

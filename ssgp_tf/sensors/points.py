@@ -1,7 +1,7 @@
 """Measurements on an image's grid, and the rules that put them there."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+import enum
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,29 @@ from ssgp_tf.tasks import Task
 
 SATURATED = 65535  # in 16-bit depth: what many cameras write for "missing"
 _ASPECT_TOLERANCE = 0.01
-_TINY_SPREAD = 0.04  # of the image's sides: a list within this is in other units than pixels
+TINY_SPREAD = 0.04  # of the image's sides: a list within this is in other units than pixels
 FEWEST_TO_JUDGE = 20  # a hand-made list of a few points may lie anywhere
+LIKELY_CROP = 0.9  # a map that is nearly the image's size is seldom a coarser sensor's
+
+
+class Kind(enum.Enum):
+    """What the points were read from."""
+
+    MAP = enum.auto()
+    LIST = enum.auto()
+    CLOUD = enum.auto()
+    DEPTH_CAMERA = enum.auto()  # one that is not aligned to the image
+    RECONSTRUCTION = enum.auto()
+    FRAMES = enum.auto()
+
+
+class Unit(enum.Enum):
+    """The unit of depth, as a summary names it."""
+
+    METRES = "m"
+    STEPS = "steps of unknown size"  # whole numbers whose scale nothing states
+    RECONSTRUCTION = "in the model's unit"
+    DISPARITY = "px"  # the points hold 1 / disparity, which is a depth in an unknown unit
 
 
 @dataclass(frozen=True)
@@ -27,17 +48,30 @@ class Points:
     missing: int = 0  # points without a usable value
     skipped_lines: int = 0
     negative: int = 0  # depths or disparities of a map that lie below zero
-    saturated: int = 0  # values of 65535 in 16-bit depth
+    saturated: int = 0  # out-of-range codes in 16-bit depth
     hidden: int = 0  # points that the camera cannot see
-    notes: Mapping[str, str] = field(default_factory=dict)  # how the file was read, by topic
-    doubts: tuple[str, ...] = ()  # what may have been misread
+    kind: Kind = Kind.MAP
+    unit: Unit = Unit.METRES
+    depth_scale: float | None = None  # the steps a metre that their source has, and that a PNG of them keeps
     scan: Scan | None = None  # the cloud that the points were projected from, if any
+    calibration: str = ""  # the cameras and the pose as they were understood, for people to read
+    remarks: tuple[str, ...] = ()  # and how else the file was read
 
-    def noting(self, **notes: str) -> "Points":
-        return replace(self, notes={**self.notes, **notes})
+    def remarking(self, remark: str) -> "Points":
+        return replace(self, remarks=(*self.remarks, remark))
 
-    def doubting(self, doubt: str | None) -> "Points":
-        return replace(self, doubts=(*self.doubts, doubt)) if doubt else self
+    def left_out(self) -> dict[str, int]:
+        """The counts that are not zero, by cause."""
+        counts = {
+            "outside the image": self.outside,
+            "duplicate": self.duplicates,
+            "without a value": self.missing,
+            "negative": self.negative,
+            "out of range": self.saturated,
+            "hidden from the camera": self.hidden,
+            "lines of text": self.skipped_lines,
+        }
+        return {cause: count for cause, count in counts.items() if count}
 
 
 def measured(values: np.ndarray, task: Task) -> np.ndarray:
@@ -53,11 +87,13 @@ def random_subset(mask: np.ndarray, count: int, rng: np.random.Generator) -> np.
     return kept
 
 
-def doubt_about_zeros(values: np.ndarray, mask: np.ndarray) -> str | None:
-    """Zero is a valid motion, but a map without holes that is mostly zero likely means "missing"."""
-    if mask.all() and 0 < np.count_nonzero(values) < values.size / 2:
-        return "most vectors are exactly zero and count as measured; mark missing ones with NaN"
-    return None
+def refuse_zeros_as_holes(name: Path | str, values: np.ndarray, mask: np.ndarray) -> None:
+    """Zero is a valid motion, but in a map without holes that is mostly zero it likely means "missing"."""
+    if mask.all() and 0 < np.count_nonzero(values.any(-1)) < mask.size / 2:
+        raise InputError(
+            f"{name}: no vector is marked as missing, and most are exactly zero, which would count as measured; mark "
+            "the missing ones with NaN, or with a mask"
+        )
 
 
 def as_float32(values: np.ndarray) -> np.ndarray:
@@ -128,7 +164,7 @@ def check_pixel_list(name: Path | str, points: Points, rows: np.ndarray) -> None
         return
     if (sample[:, :2] < -1).any(1).mean() > 0.2:
         raise InputError(f"{name}: many points have negative coordinates, which no pixel has; {way_out}")
-    is_tiny = (np.abs(sample[:, :2]).max(0) < np.maximum(_TINY_SPREAD * np.array([width, height]), 1.5)).all()
+    is_tiny = (np.abs(sample[:, :2]).max(0) < np.maximum(TINY_SPREAD * np.array([width, height]), 1.5)).all()
     if is_tiny and (sample[:, :2] % 1).any():
         raise InputError(f"{name}: all points lie in the image's very corner, so they are not in pixels; {way_out}")
 
@@ -159,19 +195,27 @@ def is_coarser(shape: tuple[int, ...], image_shape: tuple[int, ...]) -> bool:
     return smaller and abs(shape[1] / shape[0] * image_shape[0] / image_shape[1] - 1) <= _ASPECT_TOLERANCE
 
 
-def on_finer_grid(points: Points, shape: tuple[int, ...]) -> Points:
-    """Put each value on the pixel under its own pixel's centre. Resizing would blend across edges and holes."""
+def on_finer_grid(name: Path | str, points: Points, shape: tuple[int, ...], covers: str | None = None) -> Points:
+    """Put each value on the pixel under its own pixel's centre. Resizing would blend across edges and holes.
+
+    The map `covers` the "whole" image, or the largest part of its own proportions at the "centre". Unless that is
+    stated, it must plainly be the whole.
+    """
+    own, size = np.array(points.mask.shape), f"{points.mask.shape[1]}x{points.mask.shape[0]}"
+    is_out_of_proportion = abs(own[1] * shape[0] / shape[1] - own[0]) >= 1 + own[0] / own[1]  # beyond any rounding
+    if not covers and (is_out_of_proportion or not is_coarser(tuple(own), shape) or own[0] > LIKELY_CROP * shape[0]):
+        raise InputError(
+            f"{name}: size {size} differs from the image's {shape[1]}x{shape[0]}, and is no plain reduction of it; for "
+            "a depth camera that is not aligned, give --depth_intrinsics, --intrinsics and --extrinsics, and for one "
+            "that is, --depth_covers=whole or --depth_covers=centre"
+        )
+    if (own > shape[:2]).any():
+        raise InputError(f"{name}: size {size} differs from the image's {shape[1]}x{shape[0]}, and is larger")
+    covered = own * (shape[:2] / own).min() if covers == "centre" else shape[:2]
     rows, columns = (
-        ((np.arange(own) + 0.5) * size / own).astype(np.intp)
-        for own, size in zip(points.mask.shape, shape, strict=False)
+        ((side - part) / 2 + (np.arange(count) + 0.5) * part / count).astype(np.intp)
+        for count, part, side in zip(own, covered, shape, strict=False)
     )
     values, mask = np.zeros((*shape[:2], points.values.shape[2]), np.float32), np.zeros(shape[:2], bool)
     values[np.ix_(rows, columns)], mask[np.ix_(rows, columns)] = points.values, points.mask
-    size = f"{len(columns)}x{len(rows)}"
-    placed = replace(points, values=values, mask=mask).noting(grid=f"the {size} map placed point by point")
-    if abs(len(columns) * shape[0] / shape[1] - len(rows)) < 1 + len(rows) / len(columns):  # beyond any rounding
-        return placed
-    return placed.doubting(
-        f"its {size} pixels are not quite in the image's proportions; if it comes from a depth camera that is not "
-        "aligned to the colour one, give --depth_intrinsics, --intrinsics and --extrinsics"
-    )
+    return replace(points, values=values, mask=mask).remarking(f"the {size} map placed point by point")

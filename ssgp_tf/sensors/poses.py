@@ -6,6 +6,12 @@ import cv2
 import numpy as np
 
 TOLERANCE = 0.02  # calibrations are often printed with two or three digits
+# From our camera's axes (x right, y down, z forward) into those of other conventions.
+AXES = {
+    "opencv": np.eye(4),
+    "opengl": np.diag([1.0, -1, -1, 1]),
+    "vehicle": np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]]),
+}
 
 
 def from_quaternion(wxyz: Sequence[float] | np.ndarray, translation: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -44,4 +50,4 @@ def describe(pose: np.ndarray) -> str:
     mirrors = bool(np.linalg.det(pose[:3, :3]) < 0)
     turn = np.degrees(cv2.Rodrigues(pose[:3, :3] * [1, -1 if mirrors else 1, 1])[0].ravel())
     angles, shift = (", ".join(f"{x + 0:.6g}" for x in v) for v in (turn.round(3), pose[:3, 3].round(4)))
-    return f"pose: {'y mirrored, then ' * mirrors}rotation vector ({angles}) degrees, translation ({shift})"
+    return f"pose: {'y mirrored, then ' if mirrors else ''}rotation vector ({angles}) degrees, translation ({shift})"

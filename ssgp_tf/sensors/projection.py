@@ -7,25 +7,33 @@ import numpy as np
 from ssgp_tf.errors import InputError
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
-from ssgp_tf.sensors.points import Points, rasterize
+from ssgp_tf.sensors.points import Kind, Points, rasterize
 from ssgp_tf.sensors.scan import Scan
+from ssgp_tf.sensors.visibility import without_hidden
 from ssgp_tf.tasks import get_task
 
 
 def project_points(
-    cloud: np.ndarray, camera: Camera, pose: np.ndarray | None, shape: tuple[int, ...], times: np.ndarray | None = None
+    cloud: np.ndarray,
+    camera: Camera,
+    pose: np.ndarray | None,
+    shape: tuple[int, ...],
+    times: np.ndarray | None = None,
+    *,
+    remove_hidden: bool = True,
 ) -> Points:
     """Turn rows that start with x, y, z into sparse depth for an image of `shape` (height, width).
 
-    `pose`, 3x4 or 4x4, maps the cloud into the camera; None if it is there already. Returns at
-    zero or NaN count as missing, and those behind or beside the view as outside. The nearest
-    point wins a pixel. `times` are kept with the points, for deskewing.
+    `pose`, 3x4 or 4x4, maps the cloud into the camera; None if it is there already. Returns at zero or NaN count as
+    missing, and those behind or beside the view as outside. The nearest point wins a pixel, and what the sensor sees
+    past an edge but the camera cannot is removed. `times` are kept with the points, for deskewing.
     """
     cloud, pose = np.asarray(cloud), np.eye(4) if pose is None else np.asarray(pose, float)
     if cloud.ndim != 2 or cloud.shape[1] < 3:
         raise InputError(f"cloud: expected [N,3] or wider; received shape {cloud.shape}")
     if pose.shape not in ((3, 4), (4, 4)):
         raise InputError(f"pose: expected a 3x4 or 4x4 matrix; received shape {pose.shape}")
+    pose = np.reshape(camera.mounting or np.eye(4), (4, 4)) @ poses.from_rotation(pose[:3, :3], pose[:3, 3])
     x, y, z = cloud[:, :3].T  # NumPy is slow over rows of three
     returned = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
     kept = cloud[:, :3] if returned.all() else cloud[:, :3].compress(returned, axis=0)
@@ -33,10 +41,10 @@ def project_points(
         ahead = kept.compress(kept @ pose[2, :3] + pose[2, 3] > 0, axis=0)
         xyz = poses.moved(ahead.astype(float, copy=False), pose)
         points = rasterize(camera.project(xyz), xyz[:, 2:], get_task("depth"), shape)
-    to_camera = poses.from_rotation(pose[:3, :3], pose[:3, 3])
-    scan = Scan(kept.copy(), camera, to_camera, None if times is None else times[returned])
+    scan = Scan(kept.copy(), replace(camera, mounting=()), pose, None if times is None else times[returned])
     outside = points.outside + points.missing + len(kept) - len(ahead)
-    return replace(points, outside=outside, missing=len(cloud) - len(kept), scan=scan)
+    points = replace(points, outside=outside, missing=len(cloud) - len(kept), scan=scan, kind=Kind.CLOUD)
+    return without_hidden(points) if remove_hidden else points
 
 
 def unproject(depth: np.ndarray, camera: Camera) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:

@@ -20,9 +20,10 @@ from tensorflow_serving.apis import prediction_log_pb2
 from ssgp_tf import Interpolator, presets
 from ssgp_tf.export.onnx_model import export_onnx
 from ssgp_tf.export.saved_model import export_saved_model
-from ssgp_tf.inference import locate
+from ssgp_tf.runtimes import locate
 from ssgp_tf.sensors.points import rasterize
 from ssgp_tf.tasks import TASKS
+from tests.ssgp_tf.io.test_fields import png_header
 from tests.support import batch, frame, ramp, succeeds, tiny_interpolator, tiny_light
 
 pytestmark = [pytest.mark.xdist_group("export"), pytest.mark.slow]
@@ -87,8 +88,9 @@ def test_bad_requests_get_readable_errors(exported):
         run(**inputs | {"mask": inputs["mask"] & False})
 
 
-def test_sessions_and_the_c_api_need_no_package(exported, tmp_path):
-    task, model, folder, _ = exported
+def test_sessions_and_the_c_api_need_no_package(tmp_path):
+    task, model = "depth", tiny_light("depth", "blend")
+    folder = export_saved_model(model, tmp_path / "served")
     np.savez(tmp_path / "in.npz", **served(frame(task)))
     succeeds(Path(__file__).with_name("load_without_package.py"), folder, tmp_path / "in.npz", tmp_path / "out.npz")
     with np.load(tmp_path / "out.npz") as outputs:
@@ -102,10 +104,14 @@ def test_the_warm_up_is_made_of_real_requests(exported):
     _, _, folder, loaded = exported
     records = tf.data.TFRecordDataset(str(folder / "assets.extra/tf_serving_warmup_requests")).as_numpy_iterator()
     requests = [prediction_log_pb2.PredictionLog.FromString(record).predict_log.request for record in records]
-    assert [request.model_spec.signature_name for request in requests] == ["serving_default", "points"]
+    assert [request.model_spec.signature_name for request in requests] == ["serving_default", "points", "encoded"]
     for request in requests:
         inputs = {name: tf.constant(tf.make_ndarray(proto)) for name, proto in request.inputs.items()}
-        assert_allclose(loaded.signatures[request.model_spec.signature_name](**inputs)["dense"], 1, atol=0.05)
+        outputs = loaded.signatures[request.model_spec.signature_name](**inputs)
+        if "status" in outputs:
+            assert outputs["status"].numpy().tolist() == [b"ok"]
+        else:
+            assert_allclose(outputs["dense"], 1, atol=0.05)
 
 
 @pytest.mark.parametrize(("make", "task"), [(tiny_interpolator, "scene_flow"), (tiny_light, "optical_flow")])
@@ -119,9 +125,9 @@ def test_onnx_agrees_with_keras_at_free_sizes(make, task, tmp_path):
         assert_agrees(dict(zip(names, session.run(None, served(*frames)), strict=True)), model, frames)
 
 
-def test_export_takes_the_next_free_version(tiny_depth_model, tmp_path):
+def test_export_takes_the_next_free_version(ssgp, tiny_depth_model, tmp_path):
     (tmp_path / "9").mkdir()
-    succeeds("-m", "ssgp_tf", "export", f"--model={tiny_depth_model}", f"--output={tmp_path}")
+    assert ssgp(command="export", model=tiny_depth_model, output=tmp_path)[0] == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["10", "9"]
     assert Interpolator.from_file(tmp_path).task == "depth"
 
@@ -182,7 +188,59 @@ def test_a_point_without_depth_or_disparity_is_no_measurement(exported):
     )
 
 
-def test_a_preset_exports_at_once_and_keeps_its_name(tmp_path):
-    result = succeeds("-X", "importtime", "-m", "ssgp_tf", "export", "--task=depth", f"--output={tmp_path / 'a.onnx'}")
-    assert "tensorflow" not in result.stderr
+def png(pixels):
+    return cv2.imencode(".png", pixels[..., [2, 1, 0, 3][: pixels.shape[2]] if pixels.shape[2] > 1 else 0])[1].tobytes()
+
+
+def encoded_map(task, sparse, mask):
+    """In millimetres; or scene flow in KITTI's steps, as RGBA."""
+    steps = sparse * 1000 if task == "depth" else sparse * [64, 64, 256, 256] + [2**15, 2**15, 0, 0]
+    return png(np.rint(steps * mask[..., None]).astype(np.uint16))
+
+
+def decoded_map(task, content):
+    steps = cv2.imdecode(np.frombuffer(content, np.uint8), cv2.IMREAD_UNCHANGED).astype("f")
+    if task == "depth":
+        return steps[..., None] / 1000
+    return (steps[..., [2, 1, 0, 3]] - [2**15, 2**15, 0, 0]) / [64, 64, 256, 256]
+
+
+def test_encoded_frames_of_any_size_share_a_batch_with_bad_ones(exported):
+    task, model, _, loaded = exported
+    good = [ramp(task, *size)[:3] for size in ((37, 53), (70, 24))]
+    image, sparse = png(good[0][0]), encoded_map(task, *good[0][1:])
+    bad = {
+        "truncated": (image[:200], sparse),
+        "PNG or JPEG": (b"no picture", sparse),
+        "size": (png(good[1][0]), sparse),
+        "16-bit": (image, image),
+        "no valid point": (image, encoded_map(task, good[0][1], good[0][2] & False)),
+        "megapixels": (png_header(9000, 9000), sparse),
+        "sparse_bytes is truncated": (image, sparse[:-30]),
+    }
+    pairs = [*bad.values(), *((png(x[0]), encoded_map(task, *x[1:])) for x in good)]
+    images, maps = map(tf.constant, zip(*pairs, strict=True))
+    reply = loaded.signatures["encoded"](image_bytes=images, sparse_bytes=maps, depth_scale=[1000.0] * len(pairs))
+    statuses, contents = reply["status"].numpy(), reply["dense_bytes"].numpy()
+    for cause, status, content in zip(bad, statuses, contents, strict=False):
+        assert (cause in status.decode(), content) == (True, b""), status
+    for given, status, content in zip(good, statuses[-2:], contents[-2:], strict=True):
+        assert status == b"ok"
+        assert_allclose(decoded_map(task, content), model(batch(*given))["dense"][0], atol=0.03)
+
+
+def test_a_request_is_refused_by_its_header_or_by_points_that_are_no_pixels(exported):
+    task, _, _, loaded = exported
+    image, rows = png(frame(task)[0]), np.random.default_rng(0).uniform(0.1, 1, (1, 60, 2 + TASKS[task].width))
+    for picture, points, cause in (
+        (png_header(9000, 9000), 30 * rows, "megapixels"),
+        (image, rows, "its very corner"),
+        (image, 900 * rows, "most lie outside"),
+    ):
+        with pytest.raises(tf.errors.InvalidArgumentError, match=cause):
+            loaded.signatures["points"](image_bytes=[picture], points=points.astype("f"))
+
+
+def test_an_exported_preset_keeps_its_name(ssgp, tmp_path):
+    assert ssgp(command="export", task="depth", output="a.onnx")[0] == 0
     assert str(Interpolator.from_file(tmp_path / "a.onnx")).startswith(f"preset {presets.find('depth').name} in ONNX")

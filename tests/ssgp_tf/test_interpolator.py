@@ -56,7 +56,7 @@ def test_bad_arguments_are_named(preset):
         Interpolator.from_preset("flow")
     with pytest.raises(InputError, match="from_file"):
         Interpolator("runs/mine/model.keras")
-    with pytest.warns(UserWarning, match="exactly zero"):
+    with pytest.raises(InputError, match="exactly zero"):
         preset("optical_flow")(*frame("optical_flow")[:2])
 
 
@@ -91,7 +91,10 @@ def real_frames(data, task):
     if task == "depth":
         for truth in sorted(data.glob("kitti_depth/**/groundtruth_depth/*.png")):
             image, scan = (str(truth).replace("groundtruth_depth", kind) for kind in ("image", "velodyne_raw"))
-            yield io.read_image(image), *io.read_field(scan, task), *io.read_field(truth, task)
+            yield (
+                io.read_image(image),
+                *(x for path in (scan, truth) for x in io.read_field(path, task, depth_scale=256)),
+            )
         return
     for truth in sorted(data.glob("kitti2015/training/flow_occ/*.png")):
         image = io.read_image(truth.parents[1] / "image_2" / truth.name)

@@ -91,15 +91,15 @@ def test_an_exported_onnx_file_holds_the_encoder(ssgp, streets, results, tmp_pat
     assert np.abs(sky[0] - results[0].sky).mean() < 1e-3
 
 
-def test_it_adapts_and_its_run_needs_no_download(streets, results, depth_records, tmp_path, monkeypatch):
+def test_it_adapts_and_its_run_needs_no_download(streets, results, depth_records, tmp_path, monkeypatch, capsys):
     records = shutil.copytree(depth_records, tmp_path / "records")  # the encoder's features are stored in it
     flags = support.as_flags(records=records, run_dir=tmp_path / "run", steps=1, learning_rate=1e-4, validate_frames=1)
-    said = support.succeeds("-m", "trainers.finetune", "--flagfile=adapt.flags", "--init=preset:large", *flags)
-    assert f"from the shipped preset {presets.find('depth', 'large').name}" in said.stdout
+    support.train("--flagfile=adapt.flags", "--init=preset:large", *flags, serves=True)
+    assert f"from the shipped preset {presets.find('depth', 'large').name}" in capsys.readouterr().out
     monkeypatch.setenv("SSGP_ENCODER_DIR", str(tmp_path / "nowhere"))
     saved = tf.saved_model.load(str(tmp_path / "run/saved_model/1"))
     outputs = saved.signatures["serving_default"](**served(streets[0]))
     assert set(outputs) == {"dense", "confidence", "sky"}
-    assert 1e-5 < np.abs(outputs["dense"][0] / results[0].dense - 1).mean() < 0.01
-    tuned = Interpolator.from_file(tmp_path / "run")(streets[0].image, *streets[0].sparse)
-    assert np.abs(tuned / outputs["dense"][0] - 1).mean() < 1e-3
+    assert np.abs(outputs["dense"][0] / results[0].dense - 1).mean() < 0.01
+    tuned = Interpolator.from_file(tmp_path / "run/last.keras")(streets[0].image, *streets[0].sparse)
+    assert 1e-5 < np.abs(tuned / results[0].dense - 1).mean() < 0.01

@@ -8,12 +8,11 @@ import keras
 import numpy as np
 import onnxruntime
 import pytest
-import tensorflow as tf
 from numpy.testing import assert_allclose
 
 import ssgp_tf
 from ssgp_tf import Interpolator
-from ssgp_tf.export.saved_model import export_saved_model
+from ssgp_tf.export.signatures import signatures
 from ssgp_tf.models.store import save_model
 from tests import street as scene
 from tests import support
@@ -43,12 +42,18 @@ def python_map(interpolator, inputs):
     return interpolator(inputs["image"][0], inputs["sparse"][0])
 
 
-def test_the_bare_network_differs_and_its_wrappers_do_not(model, thin):
+def test_keras_gives_what_the_command_gives_where_the_bare_network_does_not(model, thin, tmp_path):
     inputs, expected = thin
     floats = {name: x.astype("f") for name, x in inputs.items()}
-    assert apart(model(floats)["dense"], expected) > 0.02
+    assert apart(model(floats, training=True)["dense"], expected) > 0.02
+    assert apart(model(floats)["dense"], expected) < 0.002
     assert apart(python_map(Interpolator(model), inputs), expected) < 0.002
     assert apart(ssgp_tf.Trainable(model)(floats)["dense"], expected) < 0.002
+    model.save(tmp_path / "saved.keras")
+    loaded = keras.models.load_model(tmp_path / "saved.keras")
+    assert apart(loaded.predict(floats | {"image": floats["image"] / 255}, verbose=0)["dense"], expected) < 0.002
+    loaded.get_layer("image_stem").trainable = False
+    assert len(loaded.trainable_weights) == len(model.trainable_weights) - len(loaded.get_layer("image_stem").weights)
 
 
 def test_a_trained_model_keeps_its_way_of_running_in_keras_and_in_serving(thin, tmp_path):
@@ -59,9 +64,7 @@ def test_a_trained_model_keeps_its_way_of_running_in_keras_and_in_serving(thin, 
     tuned = Interpolator.from_file(tmp_path / "tuned.keras")
     assert str(tuned).startswith("light model")
     assert apart(python_map(tuned, inputs), expected) < 0.002
-    folder = export_saved_model(trainable.model, tmp_path / "served")
-    loaded = tf.saved_model.load(str(folder))
-    assert apart(loaded.signatures["serving_default"](**inputs)["dense"], expected) < 0.002
+    assert apart(signatures(trainable.model)["serving_default"](**inputs)["dense"], expected) < 0.002
 
 
 @pytest.mark.parametrize("task", ["depth", "optical_flow"])
@@ -78,15 +81,16 @@ def test_an_onnx_file_scales_on_its_own(task, ssgp, thin, preset):
         assert apart(Interpolator.from_file("m.onnx")(*frame), expected) < 0.002
 
 
-def test_litert_gives_what_keras_gives(ssgp, model):
+def test_litert_gives_what_keras_gives_on_a_frame_with_few_points(ssgp, thin, tiny_light_model):
     from ai_edge_litert.interpreter import Interpreter
 
-    assert "--size" in ssgp(command="export", task="depth", output="m.tflite")[2]
-    assert ssgp(command="export", task="depth", output="m.tflite", size="53x37")[0] == 0
-    image, sparse, mask, _ = support.ramp("depth")
+    inputs, flags = thin[0], {"command": "export", "model": tiny_light_model, "output": "m.tflite"}
+    expected, unscaled = (python_map(Interpolator(support.tiny_light("depth", x)), inputs) for x in ("blend", "none"))
+    assert apart(unscaled, expected) > 0.02
+    assert "--points" in ssgp(**flags, size="1280x512")[2]
+    assert ssgp(**flags, size="1280x512", points=inputs["mask"].sum())[0] == 0
     run = Interpreter("m.tflite").get_signature_runner()
-    dense = run(image=image[None], sparse=sparse[None], mask=mask[None, ..., None])["dense"]
-    assert_allclose(dense, model(support.batch(image, sparse, mask))["dense"], rtol=2e-3)
+    assert apart(run(**inputs | {"sparse": inputs["sparse"].astype("f")})["dense"], expected) < 0.002
 
 
 def test_a_wrapped_model_opens_or_names_the_outputs_that_it_needs(tmp_path):

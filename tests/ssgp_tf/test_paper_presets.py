@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from benchmarks import samples
 from benchmarks.accuracy import fill, score
 from ssgp_tf import Interpolator, baselines
-from ssgp_tf.inference import tensorflow_backend
+from ssgp_tf.runtimes import tensorflow_backend
 from ssgp_tf.tasks import TASKS
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("presets")]

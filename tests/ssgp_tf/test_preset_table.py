@@ -32,7 +32,7 @@ def test_the_files_are_those_of_their_version(preset):
 
 
 def test_the_calibration_factor_is_applied_once():
-    from ssgp_tf.presets.regenerate import named
+    from trainers.ship import named
 
     model, inputs, preset = tiny_light("scene_flow"), batch(*frame("scene_flow")), presets.find("scene_flow")
     stated = lambda model: 1 / model(inputs)["confidence"].numpy() - 1  # noqa: E731

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 
 from ssgp_tf import Interpolator
 from ssgp_tf.presets import PRESETS
-from ssgp_tf.presets.regenerate import scale_stated_error
 from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import TASKS
 from tests import support
 from tfrecords.synthetic.scenes import make_varied_sample
+from trainers.ship import scale_stated_error
 
 pytestmark = pytest.mark.xdist_group("presets")
 
@@ -51,7 +51,7 @@ def test_the_files_are_small(shipped):
 @pytest.mark.slow
 @pytest.mark.parametrize("shipped", WITH_GRAPH, ids=lambda x: x.name)
 def test_the_graph_is_that_of_the_keras_file(shipped, preset):
-    """If not, run `python -m ssgp_tf.presets.regenerate`."""
+    """If not, run `python -m trainers.ship`."""
     in_onnx = preset(shipped.task, shipped.architecture)
     in_keras = Interpolator.from_preset(shipped.task, shipped.architecture, backend="tensorflow")
     assert f"{shipped.name} in TensorFlow" in str(in_keras)

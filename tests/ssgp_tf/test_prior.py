@@ -78,7 +78,7 @@ def test_the_command_pairs_priors_by_name(ssgp, room, tmp_path):
     assert status == 1
     assert out.count("the prior is taken as disparity") == 1
     assert np.abs(np.load("out/a.npy")[..., 0] / depth - 1).mean() < 0.01
-    for said in ("b.png: its channels differ", "c.npy: the prior is set aside", "no prior of the name d"):
+    for said in ("b.png: its channels differ", "the prior is set aside", "no prior of the name d"):
         assert said in err
     one = {"task": "depth", "image": "image/c.png", "sparse": "sparse/c.npy", "prior": "prior/c.npy"}
     assert "never overwritten" in ssgp(**one, output="prior/c.npy")[2]

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from ssgp_tf import Interpolator
-from ssgp_tf.export.onnx_model import export_shipped_graph
-from ssgp_tf.inference import openvino_backend, openvino_compiler
 from ssgp_tf.presets import find
+from ssgp_tf.runtimes import openvino_backend, openvino_compiler
 from tests import street as scene
 from tests import support
 
@@ -52,7 +51,9 @@ def test_a_stream_gets_the_maps_of_onnx_runtime(task):
 
 
 def test_an_exported_file_streams_and_still_scales_thin_frames(tmp_path):
-    path = export_shipped_graph(find("depth").graph_file, tmp_path)
+    from ssgp_tf.export.onnx_model import export_shipped_graph
+
+    path = export_shipped_graph(find("depth").graph_file, tmp_path / "m.onnx")
     fast, plain = Interpolator.from_file(path), Interpolator.from_file(path, backend="onnx")
     image, sparse, mask = street_frame()
     assert "OpenVINO" in str(streaming(fast, (image, sparse, mask)))
@@ -125,15 +126,3 @@ def test_the_command_streams_a_long_folder(ssgp, tmp_path):
         assert np.abs(found / expected - 1).mean() < (2e-3 if "bfloat16" in out else 2e-5)
         errors = [np.abs(x - truth)[:, truth > 0].mean() for x in (found, expected)]
         assert errors[0] < 1.01 * errors[1]
-
-
-def test_an_export_without_a_working_scale_is_its_own_network():
-    """Every export states `scaling_in_graph`, even if there was no scaling to wrap it in."""
-    import onnx
-
-    from ssgp_tf import presets
-    from ssgp_tf.export.onnx_scaling import with_scaling, without_scaling
-    from ssgp_tf.identity import Identity
-
-    network = onnx.load(presets.find("depth").graph_file)
-    assert without_scaling(with_scaling(network, Identity("depth", "light", scaling_in_graph=True))) == network

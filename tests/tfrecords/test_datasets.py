@@ -145,13 +145,11 @@ def test_a_wrong_root_says_what_it_should_hold(tmp_path):
         build("kitti_sf", tmp_path / "out", root=tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("task", "hard"), [("depth", 0), ("depth", 1), ("optical_flow", 0), ("optical_flow", 1), ("scene_flow", 1)]
-)
-def test_synthetic_scenes_are_seeded_and_mostly_measured_right(task, hard):
-    from tfrecords.synthetic.scenes import make_sample
+@pytest.mark.parametrize("task", ["depth", "optical_flow", "scene_flow"])
+def test_synthetic_scenes_are_seeded_and_mostly_measured_right(task):
+    from tfrecords.synthetic.scenes import make_varied_sample
 
-    samples = [make_sample(task, (96, 192), (0, index), hard) for index in (0, 0, 1, 2, 3, 4, 5)]
+    samples = [make_varied_sample(task, (96, 192), (0, index)) for index in (0, 0, 1, 2, 3, 4, 5)]
     assert_array_equal(samples[0].image, samples[1].image)
     assert_array_equal(samples[0].sparse[0], samples[1].sparse[0])
     assert not np.array_equal(samples[0].image, samples[2].image)
@@ -163,7 +161,10 @@ def test_synthetic_scenes_are_seeded_and_mostly_measured_right(task, hard):
 @pytest.mark.slow
 def test_real_kitti_scene_flow(data, tmp_path):
     records = build("kitti_sf", tmp_path, root=data / "kitti2015")
-    assert (names(records), list(records.manifest.skipped())) == ({"train": ["000002_10", "000003_10"]}, ["000010_10"])
+    assert (names(records), list(records.manifest.skipped())) == (
+        {"train": ["000002_10"], "val": ["000003_10"]},
+        ["000010_10"],
+    )
     sample = first(records)
     both = sample["mask"][..., 0] & sample["target_mask"].all(-1)
     assert both.sum() > 3000
@@ -173,7 +174,7 @@ def test_real_kitti_scene_flow(data, tmp_path):
 
 
 def test_real_kitti_flow_of_both_years_with_cpm(data, tmp_path):
-    records = build("kitti_flow", tmp_path, root=data, matches=data / "cpm")
+    records = build("kitti_flow", tmp_path, root=data, matches=data / "cpm", val_fraction=0)
     assert [name[:9] for name in names(records)["train"]] == ["kitti2012"] * 3 + ["kitti2015"] * 3
 
 

@@ -95,7 +95,7 @@ def test_a_skipped_sample_is_tried_again(tmp_path):
     for name, rows in (("small", 10), ("large", 48)):
         put(tmp_path / f"images/{name}.png", IMAGE[:rows])
         put(tmp_path / f"truth/{name}.png", np.full((rows, 160), 512, np.uint16))
-    flags = {"root": tmp_path, "task": "depth", "val_fraction": 0}
+    flags = {"root": tmp_path, "task": "depth", "val_fraction": 0, "depth_scale": 256}
     assert names(build("folder", tmp_path / "out", **flags, max_megapixels=0.005)) == {"train": ["small"]}
     assert names(build("folder", tmp_path / "out", **flags)) == {"train": ["large", "small"]}
 
@@ -116,7 +116,7 @@ def test_kitti_2012s_multi_view_folder_does_not_make_it_2015(tmp_path):
 @pytest.mark.slow
 def test_a_killed_worker_gets_one_line():
     with pytest.raises(InputError, match=r"worker process was killed.*--workers=1"):
-        list(workers.encode_all([Entry("a", "train", (), os.abort)], 2, workers=2))
+        list(workers.encode_all([Entry("a", "train", (), os.abort)], workers=2))
 
 
 @pytest.mark.parametrize(("quota", "slurm", "cores"), [("max", "", 64), ("250000", "", 3), ("max", "5", 5)])

@@ -9,7 +9,7 @@ from ssgp_tf import Camera
 from ssgp_tf.matching.warping import grey
 from ssgp_tf.recordings.frames import Stereo
 from ssgp_tf.recordings.kitti import Clip
-from ssgp_tf.recordings.opening import open_recording
+from ssgp_tf.recordings.opening import open_for_task
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.tasks import get_task
 from tests import street as scene
@@ -31,7 +31,9 @@ def test_only_an_edge_with_much_parallax_loses_the_points_beside_it(near, far, f
 
 def test_neighbouring_frames_prefer_a_pixels_true_depth_to_a_rival():
     depth, camera = scene.view(5).depth, Camera(scene.FOCAL, scene.FOCAL, *scene.CENTRE)
-    views = [photometric.View(grey(scene.picture(i)), np.linalg.inv(scene.pose(i)) @ scene.pose(5)) for i in (3, 7)]
+    views = [
+        photometric.Neighbouring(grey(scene.picture(i)), np.linalg.inv(scene.pose(i)) @ scene.pose(5)) for i in (3, 7)
+    ]
     y, x = (axis.ravel() for axis in np.mgrid[20:60:2, 20:60:2])  # on the left wall
     is_true = np.arange(2 * len(x)) < len(x)
     points = np.tile(x, 2), np.tile(y, 2), np.tile(depth[y, x], 2) * np.where(is_true, 1, 0.7)
@@ -62,7 +64,7 @@ def test_a_samples_input_lacks_the_points_that_remove_hidden_drops(tmp_path):
     counts = []
     for removes in (False, True):
         inputs = Inputs(image=tmp_path / "0.png", sparse=tmp_path / "0.xyz", remove_hidden=removes, **flags)
-        clip = Clip("", inputs, open_recording(inputs, get_task("depth")))
+        clip = Clip("", open_for_task(inputs, get_task("depth")))
         list(survey([clip], tmp_path / str(removes), needs_poses=False, keep_frames=True))
         frame = Spooled.load(spool_file(tmp_path / str(removes), 0))
         assert len(frame.scan.xyz) == np.count_nonzero(frame.depth)

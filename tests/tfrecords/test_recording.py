@@ -8,10 +8,7 @@ import pytest
 
 from ssgp_tf import InputError
 from tests import street as scene
-from tests.support import as_flags, build, texture
-from tfrecords.command import parse
-from trainers.launch import prepare
-from trainers.settings import SHIPPED_FLAGS, define_flags
+from tests.support import as_flags, build, plan_run, texture
 
 pytestmark = pytest.mark.slow
 STEREO = {"baseline": scene.BASELINE}
@@ -43,7 +40,7 @@ def test_depth_labels_are_denser_than_the_scan_and_right(street, tmp_path, stere
     splits = [[street.names.index(name[:14]) for name, _ in records.frames(split)] for split in ("train", "val")]
     assert min(splits[1]) - max(splits[0]) > 2
     flags = ["--flagfile=adapt.flags", *as_flags(records=tmp_path, run_dir=tmp_path / "run")]
-    assert (prepare(parse(define_flags(), flags, SHIPPED_FLAGS)).settings.keep_start == 0) == stereo
+    assert (plan_run(*flags).settings.keep_start == 0) == stereo
     assert "points that move" in capsys.readouterr().out
     assert cv2.imread(str(next(tmp_path.glob("samples/*.png")))).std() > 10
 

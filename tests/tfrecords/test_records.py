@@ -32,11 +32,11 @@ def test_workers_write_the_same_bytes(depth_records, tmp_path):
 def test_conversion_continues_after_an_interruption(depth_records, tmp_path, monkeypatch):
     encode, calls = workers.encode, []
 
-    def interrupted(entry, version):
+    def interrupted(entry):
         calls.append(int(entry.name))
         if len(calls) == 5:
             raise KeyboardInterrupt
-        return encode(entry, version)
+        return encode(entry)
 
     monkeypatch.setattr(workers, "encode", interrupted)
     with pytest.raises(KeyboardInterrupt):
@@ -50,7 +50,7 @@ def test_conversion_continues_after_an_interruption(depth_records, tmp_path, mon
 
 def test_other_records_are_not_overwritten(depth_records, tmp_path):
     folder = shutil.copytree(depth_records, tmp_path / "r")
-    with pytest.raises(InputError, match="other options"):
+    with pytest.raises(InputError, match="format or options"):
         build("synthetic", folder, **SCENES, seed=5)
     assert shards(folder) == shards(depth_records)
 

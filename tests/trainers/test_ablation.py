@@ -4,13 +4,11 @@ import pytest
 
 from ssgp_tf import InputError
 from tests import support
-from tfrecords.command import parse
 from trainers import ablation, checkpoint, evaluate
-from trainers.settings import SHIPPED_FLAGS
 
 
 def run(**flags):
-    return ablation.main(parse(ablation.all_flags(), support.as_flags(**flags), SHIPPED_FLAGS))
+    return support.call(ablation, **flags)
 
 
 @pytest.mark.slow

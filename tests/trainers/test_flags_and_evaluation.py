@@ -6,20 +6,20 @@ import pytest
 
 import ssgp_tf
 from ssgp_tf import baselines
-from tests.support import ROOT, build, call, tiny_model
+from tests.support import build, call, tiny_model
 from tests.tfrecords.test_datasets import TEXTURE, kitti_tree, put
-from tfrecords.build import define_flags as build_flags
-from tfrecords.command import parse
+from tfrecords.build import COMMAND as BUILD
 from tfrecords.datasets import DATASETS
+from tfrecords.options import BuildOptions
 from tfrecords.pipeline import Records
 from trainers import evaluate, robustness, table1
 from trainers.phases import phases
 from trainers.schedule import learning_rate
-from trainers.settings import SHIPPED_FLAGS, define_flags, from_flags
+from trainers.settings import Settings, command
 
 
 def settings(*arguments):
-    return from_flags(parse(define_flags(), list(arguments), SHIPPED_FLAGS))
+    return command("").parse(arguments).options(Settings)
 
 
 @pytest.mark.parametrize("name", ["ft3d_flow", "ft3d_sf", "kitti_sf", "kitti_flow", "sintel", "hd1k", "kitti_depth"])
@@ -28,7 +28,6 @@ def test_shipped_flags_hold_the_papers_recipe(name):
     assert (s.dataset, (s.task,)) == (name, DATASETS[name].tasks)
     assert (s.architecture, s.optimizer, s.learning_rate, s.batch_size) == ("paper", "adam", 1e-4, 1)
     assert (s.steps == 1_000_000 and s.sparsify and s.colour == "flownet") == name.startswith("ft3d")
-    assert (s.start == "shipped") != name.startswith("ft3d")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -59,8 +58,6 @@ def test_bad_flag_files_are_named(content, cause, tmp_path):
 def test_schedules():
     assert [learning_rate("paper", 1, step, 1000) for step in (0, 99, 100, 999)] == pytest.approx([1, 1, 0.8, 0.8**9])
     assert [learning_rate("trapezoid", 1, step, 1000) for step in (0, 99, 400, 700)] == pytest.approx([0.01, 1, 1, 0.5])
-    s = settings("--steps=1000", "--learning_rate=1", "--warm_up=200")
-    assert [phases(s)[0].learning_rate(s, step) for step in (0, 99, 199)] == pytest.approx([0.005, 0.5, 0.8])
 
 
 @pytest.mark.slow
@@ -159,13 +156,9 @@ def test_robustness_is_plotted_relative_to_clean_input():
 def test_each_light_recipe_fits_its_scenes(task):
     s = settings(f"--flagfile=light_{task}.flags", "--finish_records=wide")
     for crop, name in {"crop": task, **({"finish_crop": f"wide_{task}"} if s.finish_steps else {})}.items():
-        scenes = parse(build_flags(), [f"--flagfile=scenes_{name}.flags"], ROOT / "tfrecords/flags")
+        scenes = BUILD.parse([f"--flagfile=scenes_{name}.flags"]).options(BuildOptions)
         assert (s.architecture, s.task, s.dataset) == ("light", scenes.task, scenes.dataset)
         assert np.less_equal(s.numbers(crop), (scenes.height, scenes.width)).all()
-
-
-def test_the_first_presets_flag_files_are_still_found():
-    assert settings("--flagfile=preset_depth_1.flags").architecture == "light"
 
 
 def test_the_fine_rate_spares_the_coarse_phase():

@@ -6,14 +6,11 @@ import pytest
 
 from ssgp_tf import InputError, build_model
 from tests import support
-from tests.support import as_flags, assert_one_error_line, python, succeeds
-from tfrecords.command import parse
+from tests.support import as_flags, assert_one_error_line, python
 from tfrecords.synthetic.scenes import make_varied_sample
-from trainers.launch import prepare
-from trainers.loop import train
 from trainers.monitor import Monitor
 from trainers.phases import phases
-from trainers.settings import Settings, define_flags
+from trainers.settings import Settings
 from trainers.starting_point import initial_model
 from trainers.step import Outcome, Step
 from trainers.wired import partial_models
@@ -29,12 +26,12 @@ def moved(before, after):
 
 @pytest.mark.slow
 def test_the_coarse_steps_train_only_the_levels_that_the_later_ones_hold(depth_records, tmp_path):
-    command = ["-m", "trainers.pretrain", *as_flags(records=depth_records, run_dir=tmp_path, **RUN)]
-    succeeds(*command, "--stop_at=2")
-    start, coarse = (keras.models.load_model(tmp_path / name) for name in ("start.keras", "model.keras"))
+    flags = as_flags(records=depth_records, run_dir=tmp_path, **RUN)
+    support.train(*flags, "--stop_at=2")
+    start, coarse = (keras.models.load_model(tmp_path / name) for name in ("start.keras", "last.keras"))
     assert moved(start, coarse) == {COARSE}
-    succeeds(*command)
-    assert moved(coarse, keras.models.load_model(tmp_path / "model.keras")) == {FINE, IMAGE}
+    support.train(*flags)
+    assert moved(coarse, keras.models.load_model(tmp_path / "last.keras")) == {FINE, IMAGE}
 
 
 @pytest.mark.parametrize("start", ["wired", "random"])
@@ -87,8 +84,7 @@ def test_the_finish_mixes_three_wide_crops_with_one_usual_batch(tiny_depth_model
     monkeypatch.setattr(Monitor, "export", lambda *_: None)
     crops = {"crop": "16,40", "batch_size": 2, "finish_crop": "24,80", "finish_records": tmp_path / "wide"}
     flags = {"records": tmp_path / "usual", "run_dir": tmp_path / "run", "init": tiny_depth_model, "learning_rate": 2}
-    run = prepare(parse(define_flags(), as_flags(**crops, **flags, steps=7, finish_steps=5, finish_rate=0.25)))
-    assert train(run.settings, run) == 0
+    support.train(*as_flags(**crops, **flags, steps=7, finish_steps=5, finish_rate=0.25))
     usual, wide = (2, 16, 40), (1, 24, 80)
     assert [step[:3] for step in seen] == [usual, usual, wide, usual, wide, wide, wide]
     assert (seen[0][3], seen[2][3]) == (2, 0.5)
@@ -116,9 +112,8 @@ def test_the_finish_reads_both_records_in_turn(damaged, tiny_depth_model, tmp_pa
     (shard,) = built[damaged].paths("train")
     shard.write_bytes(bytes(shard.stat().st_size))
     flags = {flag: records.folder for flag, records in built.items()} | {"init": tiny_depth_model}
-    result = python("-m", "trainers.pretrain", *as_flags(**flags, run_dir=tmp_path / "run", steps=2, finish_steps=2))
-    assert result.returncode
-    assert f"{shard}: corrupt shard" in result.stderr
+    with pytest.raises(InputError, match=f"{shard}: corrupt shard"):
+        support.train(*as_flags(**flags, run_dir=tmp_path / "run", steps=2, finish_steps=2))
 
 
 def test_wrong_finishing_records_are_refused_before_the_first_step(depth_records, tmp_path):

@@ -3,27 +3,25 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tensorflow as tf
 
 from tests import support
-from tests.support import ROOT, as_flags, succeeds
-from tfrecords.command import parse
+from tests.support import ROOT, as_flags
 from tfrecords.manifest import read_manifest
 from tfrecords.pipeline import Records
-from trainers.launch import prepare
 from trainers.optimizers import orthogonalize
 from trainers.phases import phases
-from trainers.settings import SHIPPED_FLAGS, define_flags
+from trainers.settings import SHIPPED_FLAGS
 
 
 @pytest.fixture
 def plan(depth_records, tmp_path):
     def prepared(*flags, shipped=SHIPPED_FLAGS, records=depth_records):
-        arguments = [*flags, *as_flags(records=records, run_dir=tmp_path / "run")]
-        return prepare(parse(define_flags(), arguments, shipped))
+        return support.plan_run(*flags, *as_flags(records=records, run_dir=tmp_path / "run"), shipped=shipped)
 
     return prepared
 
@@ -31,6 +29,7 @@ def plan(depth_records, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "optimizer", "rate"),
     [
+        ("", "whitened", 1.5e-3),
         ("--flagfile=kitti_depth.flags", "whitened", 1.5e-3),
         ("--flagfile=kitti_depth.flags --learning_rate=0.5", "whitened", 0.5),
         ("--flagfile=kitti_depth.flags --recipe=paper", "adam", 1e-4),
@@ -137,8 +136,6 @@ def test_warnings(plan, capsys, tmp_path):
     assert capsys.readouterr().err == ""
     plan("--flagfile=kitti_depth.flags", "--strays")
     assert "--strays has no effect" in capsys.readouterr().err
-    plan("--flagfile=preset_depth_1.flags")
-    assert "version 1" in capsys.readouterr().err
     support.build("synthetic", tmp_path / "all", task="depth", count=1, height=32, width=32, val_fraction=0)
     plan(records=tmp_path / "all")
     assert "the validation split is empty" in capsys.readouterr().err
@@ -149,32 +146,49 @@ def test_a_run_goes_on_as_it_began_when_a_shipped_file_has_changed(plan, tmp_pat
     with (first := plan("--flagfile=kitti_depth.flags", shipped=shipped)).claimed():
         pass
     with (shipped / "kitti_depth.flags").open("a") as file:
-        file.write("--seed=99\n--warm_up=7\n")
+        file.write("--seed=99\n--clip_norm=7\n")
     assert plan("--flagfile=kitti_depth.flags", shipped=shipped).settings == first.settings
 
 
 def test_a_run_of_the_first_format_goes_on_without_the_newer_flags(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "tests/stored/v1", tmp_path / "stored"))
     arguments = ["--flagfile=finetune.flags", "--flagfile=run/run.flags"]
-    settings = prepare(parse(define_flags(), arguments, SHIPPED_FLAGS)).settings
-    assert (settings.start, settings.warm_up) == ("wired", 0)
+    settings = support.plan_run(*arguments).settings
+    assert settings.start == "wired"
 
 
 @pytest.mark.slow
-def test_a_run_that_does_harm_says_so_and_keeps_the_start_as_its_best(depth_records, tmp_path):
-    support.tiny_interpolator("depth").save(start := tmp_path / "start.keras")
-    flags = as_flags(records=depth_records, run_dir=tmp_path / "run", init=start, steps=2, learning_rate=0.05)
-    result = succeeds("-m", "trainers.finetune", *flags)
-    summary = json.loads((tmp_path / "run/summary.json").read_text())
-    assert summary["best"] == summary["start"]
-    assert summary["last"]["rmse"] > summary["start"]["rmse"]
-    assert "worse" in result.stderr
+def test_a_run_that_does_harm_says_so_and_hands_over_its_start(depth_records, tmp_path, capsys):
     from ssgp_tf import Interpolator
 
-    best, first = (
-        Interpolator.from_file(path)(*support.frame("depth")) for path in (tmp_path / "run/best.keras", start)
+    support.tiny_interpolator("depth").save(start := tmp_path / "start.keras")
+    flags = as_flags(records=depth_records, run_dir=(run := tmp_path / "run"), init=start, steps=2, learning_rate=0.05)
+    support.train(*flags, serves=True)
+    summary = json.loads((run / "summary.json").read_text())
+    assert summary["best"] == summary["start"]
+    assert summary["last"]["rmse"] > summary["start"]["rmse"]
+    assert "the model has the start's weights" in capsys.readouterr().err
+    first, last, *handed_over = (
+        Interpolator.from_file(path)(*support.frame("depth"))
+        for path in (start, run / "last.keras", run, run / "model.keras", run / "saved_model")
     )
-    np.testing.assert_allclose(best, first)
+    np.testing.assert_allclose(handed_over, [first] * 3, atol=0.02)
+    assert np.abs(last - first).mean() > 0.1
+
+
+@pytest.mark.slow
+def test_the_schedule_runs_ahead_to_meet_a_time_limit(depth_records, tiny_depth_model, tmp_path, monkeypatch):
+    """By this clock a step takes 20 s, so three of them fill the minute."""
+    from trainers import loop, step
+
+    rates = []
+    monkeypatch.setattr(loop, "time", SimpleNamespace(monotonic=lambda: 20.0 * len(rates)))
+    monkeypatch.setattr(
+        step.Step, "__call__", lambda _, batch, rate, stop: rates.append(rate) or step.Outcome(1, True, stop)
+    )
+    flags = {"records": depth_records, "run_dir": tmp_path, "init": tiny_depth_model, "learning_rate": 1}
+    support.train(*as_flags(**flags, steps=1000, time_limit=1))
+    assert rates == pytest.approx([1, 0.8**3, 0.8**6])
 
 
 def test_the_saved_model_keeps_its_share_of_the_first_weights(plan):

@@ -9,11 +9,11 @@ from benchmarks import samples
 from benchmarks.accuracy import fill, score
 from ssgp_tf import Interpolator, baselines
 from ssgp_tf.tasks import TASKS
-from tests.support import build, succeeds
+from tests.support import build, train
 
 
 @pytest.mark.slow
-def test_a_few_steps_on_one_scene_leave_models_that_beat_nearest_fill_on_another(data, tmp_path):
+def test_a_few_steps_on_one_scene_leave_models_that_beat_nearest_fill_on_another(data, tmp_path, monkeypatch, capsys):
     seen, unseen = samples.with_cpm(samples.kitti_scene_flow, data)
     for source in seen.path.parents[1].glob(f"*/{seen.path.name[:7]}*"):
         folder = tmp_path / "kitti/training" / source.parent.name
@@ -21,13 +21,12 @@ def test_a_few_steps_on_one_scene_leave_models_that_beat_nearest_fill_on_another
         shutil.copy(source, folder)
     build("kitti_sf", tmp_path / "records/kitti_sf", root=tmp_path / "kitti")
 
-    result = succeeds(
-        "-m", "trainers.finetune", "--flagfile=kitti_sf.flags", "--steps=2", "--crop=128,256", cwd=tmp_path
-    )
+    monkeypatch.chdir(tmp_path)
+    train("--flagfile=kitti_sf.flags", "--steps=2", "--crop=128,256")
 
-    assert "from the shipped preset scene_flow/paper/1" in result.stdout
+    assert "from the shipped preset scene_flow/paper/1" in capsys.readouterr().out
     error = partial(score, TASKS["scene_flow"], [unseen])
     nearest = error(lambda case: baselines.nearest(*case.points))[0]
-    for name in ("model.keras", "saved_model"):
+    for name in ("model.keras", "last.keras"):
         model = Interpolator.from_file(tmp_path / "runs/kitti_sf" / name)
         assert error(partial(fill, model))[0] < 0.9 * nearest

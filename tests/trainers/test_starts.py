@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import ssgp_tf
 from ssgp_tf.layers.sparse_spatial_propagation import propagate_patches
-from ssgp_tf.models.inputs import identity_of
+from ssgp_tf.layers.stamp import identity_of
 from ssgp_tf.models.losses import squared
 from tests.support import batch, frame
 from trainers.fused_propagation import propagate_fused

@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from ssgp_tf import Interpolator
+from ssgp_tf import InputError, Interpolator
 from tests import support
 from tests.support import as_flags, assert_one_error_line, finish, python, start, succeeds
 
@@ -48,7 +48,7 @@ def wait_for(condition, process):
 @pytest.fixture(scope="module")
 def one_device(depth_records, tmp_path_factory):
     run = tmp_path_factory.mktemp("run")
-    succeeds(*command(depth_records, run, steps=3, batch_size=2, clip_norm=0.5))
+    assert "CPU with 1 thread(s)" in succeeds(*command(depth_records, run, steps=3, batch_size=2, clip_norm=0.5)).stdout
     return run
 
 
@@ -64,7 +64,7 @@ class TestAgainstOneDevice:
         served = Interpolator.from_file(one_device / "saved_model")(*inputs)
         assert np.abs(served - truth).mean() < 0.6
         assert_allclose(served, Interpolator.from_file(one_device)(*inputs), atol=1e-4)
-        first, last = (keras.models.load_model(one_device / name) for name in ("start.keras", "model.keras"))
+        first, last = (keras.models.load_model(one_device / name) for name in ("start.keras", "last.keras"))
         with np.load(one_device / "checkpoint.npz") as stored:
             for layer in ("rgb_in", "out_2"):
                 (key,) = (key for key in stored if key.startswith("weight/") and key.endswith(f"{layer}/kernel"))
@@ -72,7 +72,7 @@ class TestAgainstOneDevice:
                 assert 0 < np.abs(stored[key] - first.get_layer(layer).kernel).max() < 0.004  # three of Adam's steps
         assert keras.models.load_model(one_device / "best.keras").name == "ssgp_depth"
         assert "--guide=enc\n" in (one_device / "run.flags").read_text()
-        assert scalars(one_device, "val/rmse")[3] == pytest.approx(checkpoint(one_device)[0]["best"])
+        assert min(scalars(one_device, "val/rmse").values()) == pytest.approx(checkpoint(one_device)[0]["best"])
         assert "val/frame0" in EventAccumulator(str(one_device / "logs")).Reload().Tags()["tensors"]
 
     def test_the_saved_flags_find_the_run_finished(self, one_device):
@@ -130,19 +130,19 @@ def test_resumes_after_sigterm_and_after_a_kill_within_a_checkpoint_write(depth_
     assert not list(tmp_path.glob(".partial*"))
 
 
-def test_a_run_names_its_device_and_pace_and_how_to_go_on(depth_records, tmp_path):
-    arguments = command(depth_records, tmp_path, steps=100, stop_at=8)
-    said = succeeds(*arguments).stdout
-    assert "1 device(s): CPU with 1 thread(s)" in said
+def test_a_run_names_its_device_and_pace_and_how_to_go_on(depth_records, tmp_path, capsys):
+    for _ in range(2):
+        support.train(*command(depth_records, tmp_path, steps=100, stop_at=8)[2:], serves=True)
+    said = capsys.readouterr().out
+    assert re.search(r"1 device\(s\): CPU with \d+ thread", said)
     assert re.search(r"s a step: at this pace, 2 more take [\d.]+ minutes", said)
     assert "saved at step 8 of 100; raise or drop --stop_at to go on" in said
-    assert "already finished at step 8; raise or drop --stop_at" in succeeds(*arguments).stdout
+    assert "already finished at step 8; raise or drop --stop_at" in said
 
 
 def test_a_non_finite_loss_stops_the_run_and_keeps_the_checkpoint(depth_records, tmp_path):
-    result = python(*command(depth_records, tmp_path, steps=50, learning_rate=1e15, checkpoint_every=1))
-    assert result.returncode == 1
-    assert "not finite at step 2" in result.stderr.splitlines()[-1]
+    with pytest.raises(InputError, match="not finite at step 2"):
+        support.train(*command(depth_records, tmp_path, steps=50, learning_rate=1e15, checkpoint_every=1)[2:])
     progress, state = checkpoint(tmp_path)
     assert progress["step"] == 1
     assert all(np.isfinite(x).all() for x in state)
@@ -152,8 +152,8 @@ def test_a_non_finite_loss_stops_the_run_and_keeps_the_checkpoint(depth_records,
 def test_a_corrupt_shard_stops_training_by_name(depth_records, tmp_path):
     shard = shutil.copytree(depth_records, tmp_path / "r") / "train-00002.tfrecord"
     shard.write_bytes(shard.read_bytes()[:-40] + bytes(40))
-    result = python(*command(shard.parent, tmp_path / "run"))
-    assert (result.returncode, result.stderr.splitlines()[-1].split(": ")[1]) == (1, str(shard))
+    with pytest.raises(InputError, match=f"^{shard}: "):
+        support.train(*command(shard.parent, tmp_path / "run")[2:])
 
 
 def test_faults_before_training_get_one_line(depth_records, tmp_path):

@@ -9,8 +9,8 @@ import numpy as np
 from ssgp_tf import io
 from ssgp_tf.io.listing import list_files
 from ssgp_tf.io.maps import pfm
-from ssgp_tf.io.text import read_lines
 from ssgp_tf.sensors.points import check_same_size
+from ssgp_tf.text import read_lines
 from tfrecords.datasets.reading import first_folder, stems
 from tfrecords.datasets.source import Source
 from tfrecords.sample import Entry, Sample, rounded
@@ -24,7 +24,7 @@ _STEPS_PER_PIXEL = 256
 
 def entries(source: Source) -> Iterator[Entry]:
     subset = first_folder(source.root / "FlyingThings3D_subset", source.root)
-    unused = _unused(source.root) if source.skip_unused else set()
+    unused = _unused(source.root)
     for name, split, files in (*_full(source), *(_subset(subset) if "clean" in source.pass_names else ())):
         needed = files if source.task == "scene_flow" else files[:2]
         cause = UNUSED if _frame(files[0].as_posix()) in unused else ""

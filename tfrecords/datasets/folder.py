@@ -41,4 +41,4 @@ def _bases(root: Path) -> dict[str, Path]:
 def _split_by_name(name: str, val_fraction: float) -> str:
     """By a hash, so that adding files moves no sample to the other split."""
     digest = hashlib.sha256(name.encode(errors="replace")).digest()
-    return "val" if int.from_bytes(digest[:4]) < val_fraction * 2**32 else "train"
+    return "val" if int.from_bytes(digest[:4], "big") < val_fraction * 2**32 else "train"

@@ -38,5 +38,5 @@ def _download(base: Path, prefix: str, is_2015: bool, source: Source) -> Iterato
             frames += [base / "image_3" / now, base / "image_3" / later]
         split = "test" if testing else "val" if is_2015 and int(stem[:6]) in VALIDATION else "train"
         files = Files(left / now, () if testing else tuple(truth), frames=tuple(frames))
-        entry = files.entry(f"{prefix}{'testing/' * testing}{stem}", split, source)
+        entry = files.entry(f"{prefix}{'testing/' if testing else ''}{stem}", split, source)
         yield entry if is_2015 else replace(entry, flat_submission=True)

@@ -62,9 +62,7 @@ class _Reader:
         tasks = (source.task,) if len(paths) == 1 else ("optical_flow", "depth", "depth")
         values, masks = [], []
         for path, task in zip(paths, tasks, strict=True):
-            part, mask = io.read_field(
-                path, task, depth_scale=source.stated_depth_scale, max_megapixels=source.max_megapixels
-            )
+            part, mask = io.read_field(path, task, depth_scale=source.depth_scale, max_megapixels=source.max_megapixels)
             check_same_size(path, mask.shape, self.files.image, image.shape)
             if self.files.invalid:
                 mask &= self._picture(self.files.invalid, image)[..., 0] < 128
@@ -78,7 +76,7 @@ class _Reader:
             return matching.match_frames(image, *frames, matcher=source.matcher) if frames else None
         # Stored flow matches give scene flow too, with disparities from the stereo matcher.
         flow_only = bool(frames) and files.sparse.suffix.lower() != ".sfl"
-        options = SparseOptions(MapOptions(source.stated_depth_scale, source.max_megapixels))
+        options = SparseOptions(MapOptions(source.depth_scale, source.max_megapixels))
         points = read_sparse(
             files.sparse, "optical_flow" if flow_only else source.task, image.shape, files.image, options
         )

@@ -1,6 +1,7 @@
 """A user's own recording, which has no truth: tfrecords/labels makes it from the frames themselves."""
 
 import itertools
+import os
 import shutil
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 from ssgp_tf import console
 from ssgp_tf.errors import InputError
 from ssgp_tf.recordings import kitti
-from ssgp_tf.recordings.opening import holds_many, open_recording
+from ssgp_tf.recordings.opening import holds_many, open_moments
 from ssgp_tf.tasks import get_task
 from tfrecords.datasets.source import Source
 from tfrecords.journal import Journal, fingerprint_of_files
@@ -63,14 +64,20 @@ def _clips(source: Source) -> list[kitti.Clip]:
         raise InputError(
             "a recording needs many frames and their points: give --image and --sparse as folders, or --bag"
         )
-    return [kitti.Clip("", inputs, open_recording(inputs, get_task("depth"), [source.output]))]
+    return [kitti.Clip("", open_moments(inputs, get_task("depth"), [source.output]))]
 
 
 def _files_of(clip: kitti.Clip) -> list[Path]:
-    bag = clip.inputs.bag
-    frames = [bag] if bag else [path for moment in clip.recording.outline for path in moment.files.values()]
-    named = [*clip.inputs.calibration_files, *frames]
-    return [file for path in named for file in (path.glob("*") if path.is_dir() else [path]) if file.is_file()]
+    """Their sizes and times tell whether the frames that are noted in the folder are still these."""
+    inputs = clip.recording.inputs
+    frames = (
+        [inputs.bag] if inputs.bag else [path for moment in clip.recording.outline for path in moment.files.values()]
+    )
+    texts = (inputs.intrinsics, inputs.extrinsics, inputs.depth_intrinsics, inputs.poses)
+    named = [*(Path(text.partition("#")[0]) for text in texts if text), *inputs.calib, *frames]
+    return [
+        file for path in named for file in (path.glob("*") if os.path.isdir(path) else [path]) if os.path.isfile(file)
+    ]
 
 
 class _Planner:

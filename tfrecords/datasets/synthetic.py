@@ -12,8 +12,7 @@ _MAX_VALIDATION_SCENES = 48
 def entries(source: Source) -> Iterator[Entry]:
     from tfrecords.synthetic import scenes  # only this data set needs scikit-image
 
-    makers = (partial(scenes.make_sample, hard=source.hard), scenes.make_varied_sample, scenes.make_whole_sample)
-    make = makers[source.scene_set - 1]
+    make = scenes.make_whole_sample if source.scene_set == 3 else scenes.make_varied_sample
     held_out = min(round(source.count * source.val_fraction), _MAX_VALIDATION_SCENES)
     for index in range(source.count):
         read = partial(make, source.task, source.size, (source.seed, index))

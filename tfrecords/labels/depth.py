@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 
 from ssgp_tf import Interpolator, matching
-from ssgp_tf.inference.cleaning import expected_error
 from ssgp_tf.matching.stereo import match_stereo
 from ssgp_tf.recordings.frames import Stereo
 from ssgp_tf.sensors import poses
@@ -62,7 +61,7 @@ def preset(task: str) -> Interpolator:
 
 def first_guess(image: np.ndarray, sparse: np.ndarray) -> Guess:
     result = preset("depth").predict(image, sparse)
-    return Guess(result.dense[..., 0], expected_error(result, sparse[sparse > 0]))
+    return Guess(result.dense[..., 0], result.depth_error(sparse[sparse > 0]))
 
 
 def depth_sample(window: Window, from_right: bool) -> Sample:
@@ -75,7 +74,7 @@ def depth_sample(window: Window, from_right: bool) -> Sample:
         assert own.right is not None
         image, view = own.right, _right_view(own.stereo)
     # The input is deskewed too: one frame does not show its skew, which would only teach a model to doubt all points.
-    sparse = project_points(window.points(window.middle), *view, own.depth.shape).values[..., 0]
+    sparse = project_points(window.points(window.middle), *view, own.depth.shape, remove_hidden=False).values[..., 0]
     labels = label(window, first_guess(image, sparse), *view)
     truth = rounded(labels.depth, _STEPS_A_METRE)[..., None]
     return Sample(image, (sparse[..., None], sparse > 0), (truth, truth[..., 0] > 0), left_out=dict(labels.left_out))

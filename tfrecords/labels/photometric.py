@@ -21,12 +21,12 @@ _EXPOSURE_SHARE = 0.7  # of a patch's mean difference, which is put down to expo
 _POINTS_AT_ONCE = 30_000  # OpenCV's remap takes fewer than 32,767 rows
 
 
-class View(NamedTuple):
+class Neighbouring(NamedTuple):
     grey: np.ndarray
     pose: np.ndarray  # from the labelled camera into this one
 
 
-def neighbouring_views(window: Window, dense: np.ndarray, reliable: np.ndarray) -> list[View]:
+def neighbouring_views(window: Window, dense: np.ndarray, reliable: np.ndarray) -> list[Neighbouring]:
     """With poses refined on corners, at `reliable` pixels of the middle frame's depth map."""
     own = window.spooled()
     assert own.scan
@@ -35,12 +35,14 @@ def neighbouring_views(window: Window, dense: np.ndarray, reliable: np.ndarray) 
     xyz = camera.pixel_rays(dense.shape) * dense[..., None]
     for index in range(max(window.middle - _FRAMES, 0), min(window.middle + _FRAMES + 1, len(window.frames))):
         if index != window.middle:
-            view = View(grey(window.spooled(index).image), window.motion(window.middle, index))
+            view = Neighbouring(grey(window.spooled(index).image), window.motion(window.middle, index))
             views.append(view if corners is None else _refined(view, seen, xyz, corners.reshape(-1, 2), camera))
     return views
 
 
-def _refined(view: View, seen: np.ndarray, xyz: np.ndarray, corners: np.ndarray, camera: Camera) -> View:
+def _refined(
+    view: Neighbouring, seen: np.ndarray, xyz: np.ndarray, corners: np.ndarray, camera: Camera
+) -> Neighbouring:
     """The view is first warped onto the labelled frame, so that only the pose's error is left to track."""
     places = camera.project(poses.moved(xyz.reshape(-1, 3), view.pose)).reshape(*seen.shape, 2).astype(np.float32)
     warped = _sampled(view.grey, places)
@@ -49,12 +51,12 @@ def _refined(view: View, seen: np.ndarray, xyz: np.ndarray, corners: np.ndarray,
     )
     (x, y), ends = corners.astype(int).T, _sampled(places, tracked[None])[0]
     pose = pose_from_matches(xyz[y, x][found[:, 0] > 0], ends[found[:, 0] > 0], camera, EXACT_PX)
-    return view if pose is None else View(view.grey, pose)
+    return view if pose is None else Neighbouring(view.grey, pose)
 
 
 def cost_ratios(
     image: np.ndarray,
-    views: list[View],
+    views: list[Neighbouring],
     camera: Camera,
     points: tuple[np.ndarray, ...],
     solid: np.ndarray,
@@ -80,7 +82,9 @@ def cost_ratios(
     return np.where(rivalled, costs(z, rivalled) / np.nan_to_num(np.maximum(rival, 1e-3), nan=np.inf), 0)
 
 
-def _costs(seen: np.ndarray, views: list[View], camera: Camera, pixels: np.ndarray, depths: np.ndarray) -> np.ndarray:
+def _costs(
+    seen: np.ndarray, views: list[Neighbouring], camera: Camera, pixels: np.ndarray, depths: np.ndarray
+) -> np.ndarray:
     """The mean difference between each pixel's patch and where it lands at this depth, over the views that show it."""
     patches, xyz = _sampled(seen, pixels[:, None] + _PATCH), camera.rays(pixels.astype(float)) * depths[:, None]
     total, count = np.zeros(len(pixels)), np.zeros(len(pixels))

@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ssgp_tf import atomic, console
-from ssgp_tf.errors import InputError
+from ssgp_tf.errors import FatalError, InputError
 from ssgp_tf.recordings import frames
 from ssgp_tf.recordings.frames import Frame
 from ssgp_tf.recordings.kitti import Clip
@@ -18,7 +18,6 @@ from ssgp_tf.recordings.tracking import Tracker
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.projection import in_view, unproject
 from ssgp_tf.sensors.scan import Scan
-from ssgp_tf.tasks import get_task
 from tfrecords.labels.spool import Spooled
 
 _DENSE_SHARE = 0.3  # of the pixels: a sensor that measures more is a depth camera
@@ -45,10 +44,10 @@ def survey(clips: list[Clip], folder: Path, needs_poses: bool, keep_frames: bool
     With `keep_frames`, the frame itself is stored there too. A depth camera's frames need poses only for motion.
     """
     index, said = 0, set[str]()
-    with tqdm(desc="reading and tracking", total=sum(clip.recording.count for clip in clips), unit="frame") as bar:
+    with tqdm(desc="reading and tracking", total=sum(len(clip.recording) for clip in clips), unit="frame") as bar:
         for clip in clips:
-            tracker, stretch = Tracker(clip.recording), 0
-            noted = all(_note(folder, index + offset).is_file() for offset in range(clip.recording.count))
+            tracker, stretch = Tracker(bool(clip.recording.pose_source), clip.recording.pose_is_sensors), 0
+            noted = all(_note(folder, index + offset).is_file() for offset in range(len(clip.recording)))
             before: Moment | None = None
             for moment in clip.recording.outline if noted and not keep_frames else clip.recording.moments():
                 station = _read_note(folder, index)
@@ -84,7 +83,9 @@ def _visit(moment: Moment, clip: Clip, tracker: Tracker, file: Path, needs_poses
     try:
         frame, spooled = _read(moment, clip)
         is_dense = bool(frame.points.mask.mean() > _DENSE_SHARE) and not needs_poses
-        pose, doubt = (None, "") if is_dense else tracker.track(frame)
+        pose = None if is_dense else tracker.track(frame).pose
+    except FatalError:
+        raise
     except InputError as error:
         return replace(station, fault=str(error))
     for warning in (warning for warning in frame.warnings if warning not in said and len(said) < 10):
@@ -92,38 +93,38 @@ def _visit(moment: Moment, clip: Clip, tracker: Tracker, file: Path, needs_poses
         console.warn(warning)
     spooled.save(file)
     typical = float(np.median(spooled.depth[spooled.depth > 0]))
-    known = None if pose is None or doubt else pose.tolist()
+    known = None if pose is None else pose.tolist()
     return replace(station, pose=known, typical_depth=typical, is_dense=is_dense, has_right=spooled.right is not None)
 
 
 def _read(moment: Moment, clip: Clip) -> tuple[Frame, Spooled]:
     """The points are read as `ssgp interpolate` reads them. The right view only serves to check them."""
     left = replace(moment, files={role: path for role, path in moment.files.items() if role != "right_image"})
-    frame = frames.read_frame(left, get_task("depth"), clip.inputs)
+    frame = frames.read_frame(left, clip.recording)
     points, depth = frame.points, frame.points.values[..., 0] * frame.points.mask
     if points.scan and clip.timing:
         frame = replace(frame, points=replace(points, scan=replace(points.scan, times=clip.timing(points.scan.xyz))))
     scan = frame.points.scan
     if not scan and moment.rig.has_camera:
-        scan = Scan(unproject(depth, frame.camera())[0], frame.camera(), np.eye(4))
+        scan = Scan(unproject(depth, frame.required_camera())[0], frame.required_camera(), np.eye(4))
     if scan:
         xyz = poses.moved(scan.xyz, scan.to_camera)
         near = np.abs(xyz[:, :2]).max(1) < _WIDEST_RAY * xyz[:, 2]
         inside, x, y = in_view(xyz, scan.camera, depth.shape)
-        near[inside] &= depth[y, x] > 0  # a sample's input is made from the scan, so --remove_hidden must reach it
+        near[inside] &= depth[y, x] > 0  # a sample's input is made from the scan, which must lose its hidden points too
         scan = replace(scan, xyz=scan.xyz[near], times=None if scan.times is None else scan.times[near])
     if "right_image" not in moment.files:
         return frame, Spooled(frame.image, depth, scan)
-    exif = clip.inputs.exif or "refuse"
-    image, right = frames.read_images(moment, ["image", "right_image"], exif, clip.inputs.max_megapixels)
+    inputs, warnings = clip.recording.inputs, list(frame.warnings)
+    image, right = frames.read_images(moment, ["image", "right_image"], inputs.exif or "refuse", inputs.max_megapixels)
     rig = (
         moment.rig
         if moment.rig.has_camera
         else replace(moment.rig, kitti=moment.rig.kitti_near(moment.files["sparse"]))
     )
-    if not (stereo := frames.stereo_of(replace(moment, rig=rig), image.shape, clip.inputs, frame.warnings)):
+    if not (stereo := frames.stereo_of(replace(moment, rig=rig), image.shape, inputs, warnings)):
         raise InputError(
             f"{moment.files['right_image']}: its distance from the left camera is not known; give --baseline"
         )
-    frame.warnings.extend(frames.doubts_on_level(moment, image, right))
-    return frame, Spooled(image, depth, scan, right, stereo)
+    frames.check_level(moment, image, right)
+    return replace(frame, warnings=tuple(warnings)), Spooled(image, depth, scan, right, stereo)

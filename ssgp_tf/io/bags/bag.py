@@ -5,9 +5,6 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.io.bags import salvage
 
@@ -23,10 +20,13 @@ class Bag:
     """`types` has the message type of each topic. `warnings` fills if the bag turns out to be cut off."""
 
     def __init__(self, path: Path) -> None:
+        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
         self.path, self.warnings = path, list[str]()
         if not path.exists():
             raise InputError(f"{path}: no such bag")
         self._parts = salvage.parts_of(path)
+        self.files = (*self._parts, (path if path.is_dir() else path.parent) / "metadata.yaml")
         is_ros_1 = salvage.is_ros_1(self._parts[0])
         self._store = get_typestore(Stores.ROS1_NOETIC if is_ros_1 else Stores.ROS2_HUMBLE)
         for package in _LIVOX_PACKAGES:
@@ -70,7 +70,9 @@ class Bag:
         except Exception as error:  # on damaged bytes, the generated decoders raise every kind there is
             raise InputError(f"{self.path}: a message on {topic} is damaged ({first_line(error)})") from None
 
-    def _reader(self) -> contextlib.AbstractContextManager[AnyReader]:
+    def _reader(self) -> contextlib.AbstractContextManager[Any]:
+        from rosbags.highlevel import AnyReader
+
         return AnyReader(self._paths, default_typestore=self._store)
 
     def _salvaged(self) -> Iterator[salvage.Message]:

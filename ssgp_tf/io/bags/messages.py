@@ -12,7 +12,7 @@ from PIL import Image
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.calibration import document, intrinsics
-from ssgp_tf.io.calibration.view import Hints, View
+from ssgp_tf.io.calibration.view import Hints, Intrinsics
 from ssgp_tf.io.limits import check_count, check_length, check_size
 from ssgp_tf.sensors import poses
 
@@ -128,7 +128,7 @@ def _seconds(values: np.ndarray, stamp: float) -> np.ndarray | None:
     return next((x for x in readings if np.abs(x).max() < _LONGEST_SCAN and np.ptp(x) > 1e-3), None)
 
 
-def view_of(name: str, message: Any, hints: Hints) -> View | None:
+def view_of(name: str, message: Any, hints: Hints) -> Intrinsics | None:
     """A CameraInfo; None if the camera is not calibrated."""
     tree = {key: np.asarray(getattr(message, key, getattr(message, key.upper(), []))).tolist() for key in "dkrp"}
     if not any(tree["k"]):

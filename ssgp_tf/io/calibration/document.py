@@ -14,18 +14,15 @@ import numpy as np
 from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.io import formats, npy
 from ssgp_tf.io.calibration import syntax
-from ssgp_tf.io.text import plain, read_lines
+from ssgp_tf.io.cells import GAP_OR_BRACKETED, numbers_in
+from ssgp_tf.text import plain, read_lines
 
 IDENTITY = "identity"
 SUFFIXES = (".txt", ".yaml", ".yml", ".json", ".csv", ".npy", ".npz")
 FURTHER_SUFFIXES = (".xml", ".ini", ".conf")  # in a folder, these count only where none of the others has the name
-_MOST_CHARACTERS = 1 << 22
 _MOST_NODES = 200_000  # YAML's aliases can make a tiny file endless
 _MOST_NUMBERS = 16
 _NAMED_IN_A_MESSAGE = 6
-# An empty cell would shift the numbers after it, and a spreadsheet's (1.5) is a negative number.
-_GAP_OR_BRACKETED = re.compile(r"\d[ \t]*[,;][ \t]*[,;][ \t]*[-+.\d]|\([\d.]+\)")
-
 
 Keys = tuple[str, ...]
 
@@ -87,35 +84,21 @@ def split_source(source: str | Path) -> tuple[Path, str]:
     return (Path(file), key) if mark and not Path(source).exists() else (Path(source), "")
 
 
-def numbers_in(text: str) -> np.ndarray | None:
-    if _GAP_OR_BRACKETED.search(text):
-        return None
-    try:
-        numbers = np.array([float(word) for word in re.split(r"""[\s,;\[\]()"]+""", text) if word])
-    except ValueError:
-        return None
-    return numbers if numbers.size and np.isfinite(numbers).all() else None
-
-
 def load(source: str | Path) -> Document:
     """`source` is a file, or the numbers themselves."""
-    if isinstance(source, str) and (numbers := numbers_in(plain(source))) is not None:
+    if isinstance(source, str) and (numbers := numbers_in(plain(source), source)) is not None:
         return Document(source, [Entry((), numbers)])
     path = split_source(source)[0]
     if path.suffix.lower() in (".npy", ".npz"):
         return from_tree(str(source), _arrays(path))
     # YAML refuses the stray bytes of a legacy code page, which can only be in words.
     lines = [plain(line).encode(errors="replace").decode() for line in read_lines(path)]
-    if sum(map(len, lines)) > _MOST_CHARACTERS:
-        raise InputError(f"{path}: too long for a calibration")
     comments = [line for line in lines if line.lstrip().startswith("#")]
     rows = [line.partition("#")[0] for line in lines if line.partition("#")[0].strip()]
     titled = bool(rows) and re.fullmatch(r"[^\W\d][\w\s,;.]*", rows[0]) is not None
-    if gap := next((row for row in rows if _GAP_OR_BRACKETED.search(row) and not re.search("[:=]", row)), None):
+    if gap := next((row for row in rows if GAP_OR_BRACKETED.search(row) and not re.search("[:=]", row)), None):
         raise InputError(f"{path}: {gap.strip()[:60]!r} has an empty cell or a number in brackets; write each plainly")
-    if (numbers := numbers_in("\n".join(rows[titled:]))) is not None:
-        if _has_decimal_commas(rows[titled:]):
-            raise InputError(f"{path}: has decimal commas; write its numbers with decimal points")
+    if (numbers := numbers_in("\n".join(rows[titled:]), path)) is not None:
         return Document(str(source), [Entry((), numbers)], " ".join(comments + rows[:titled]).lower())
     try:
         return from_tree(str(source), syntax.parse(lines))
@@ -133,10 +116,6 @@ def chosen(found: dict[Keys, Any], source: str, key: str) -> dict[Keys, Any]:
     if found and not kept:
         raise InputError(f"{source}: no such key; it has {shortened(['/'.join(keys) for keys in found])}")
     return kept
-
-
-def _has_decimal_commas(rows: list[str]) -> bool:
-    return not any("." in row for row in rows) and any(re.search(r"\d,\d+[\s;]+-?\d", row) for row in rows)
 
 
 def shortened(names: list[str]) -> str:
@@ -177,5 +156,5 @@ def _flatten(node: Any, keys: Keys, budget: list[int]) -> Iterator[Entry]:
         else:
             yield from (entry for found in children for entry in found)
     elif node is not None:
-        numbers = numbers_in(str(int(node) if isinstance(node, bool) else node))
+        numbers = numbers_in(str(int(node) if isinstance(node, bool) else node), "/".join(keys))
         yield Entry(keys, str(node).lower() if numbers is None else numbers, ";" in str(node))

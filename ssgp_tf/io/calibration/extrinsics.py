@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.io.calibration import document, kitti, rotations
+from ssgp_tf.io.calibration import document, rotations
 from ssgp_tf.io.calibration.block import Block
 from ssgp_tf.io.calibration.document import Document, Entry, Keys
 from ssgp_tf.io.calibration.view import Hints
@@ -35,30 +35,10 @@ class _Candidate(NamedTuple):
     read: Callable[[Hints], np.ndarray]  # raises where the hints leave it in doubt
 
 
-def read_pose(
-    source: str | Path,
-    *,
-    quaternion: str | None = None,
-    camera: int = 2,
-    matrix_order: str | None = None,
-    left_handed: bool = False,
-    ignore_keys: Sequence[str] = (),
-) -> np.ndarray:
-    """Read a 4x4 pose from a file, from `FILE#KEY` if that holds several, from numbers as text, or "identity".
-
-    For a file that does not say, `quaternion` is "xyzw" or "wxyz", and `matrix_order` is "rows" or "columns". `camera`
-    picks one of a KITTI file. `left_handed` allows a matrix that mirrors. A number beside the pose that is not
-    understood is an error, unless its key is among `ignore_keys`.
-    """
-    return pose_from(source, Hints(False, None, quaternion, matrix_order, left_handed, camera, tuple(ignore_keys)))
-
-
 def pose_from(source: str | Path, hints: Hints) -> np.ndarray:
     if source == document.IDENTITY:
         return np.eye(4)
     rotations.check_hints(hints)
-    if calibration := kitti.calibration_in(source):
-        return calibration.pose(hints.camera)
     doc = document.load(source)
     if not (found := document.chosen(_candidates(doc), doc.name, document.split_source(source)[1])):
         raise InputError(f"{doc.name}: no pose: {_FORMS}; {doc.contents()}")

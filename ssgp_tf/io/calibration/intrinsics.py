@@ -1,8 +1,6 @@
 """Cameras from ROS's and OpenCV's files, JSON, INI, KITTI's files and plain numbers."""
 
 import re
-import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +10,7 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.io.calibration import document, extrinsics, kitti, lenses, stereo
 from ssgp_tf.io.calibration.block import Block
 from ssgp_tf.io.calibration.document import Document, Entry, Keys
-from ssgp_tf.io.calibration.view import Hints, View
+from ssgp_tf.io.calibration.view import Hints, Intrinsics
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
 
@@ -31,42 +29,19 @@ _FORMS = "expected fx,fy,cx,cy with any distortion coefficients, or a 3x3 camera
 _MARKS = ("left", "right", "color", "rgb", "depth", *"0123")
 
 
-def read_camera(
-    source: str | Path,
-    *,
-    rectified: bool = False,
-    lens: str | None = None,
-    camera: int = 2,
-    ignore_keys: Sequence[str] = (),
-) -> Camera:
-    """Read a camera from a file, from `FILE#KEY` if that holds several, or from the text "fx,fy,cx,cy[,k1,...]".
-
-    `rectified` says that the images are free of distortion already. `lens` is "radial" or "fisheye", for a file that
-    does not say. `camera` picks one of a KITTI file. A number beside the camera that is not understood is an error,
-    unless its key is among `ignore_keys`.
-    """
-    view = read_view(source, Hints(rectified, lens, camera=camera, ignore_keys=tuple(ignore_keys)))
-    is_moved = view.from_first is not None or not np.allclose(view.turn, np.eye(4))
-    if is_moved and not kitti.calibration_in(source):
-        warnings.warn(
-            f"{source}: its rectifying rotation or offset is no part of a Camera; put it into the pose", stacklevel=2
-        )
-    return view.camera
-
-
-def kitti_view(calibration: kitti.Calibration, index: int) -> View:
+def kitti_view(calibration: kitti.Calibration, index: int) -> Intrinsics:
     """KITTI's images are cropped in many ways, so its size is only checked where a scan is projected."""
     camera = _camera(calibration.name, calibration.camera(index)[:, :3])
-    return View(camera, from_first=calibration.from_first_camera(index), baseline=calibration.baseline(index))
+    return Intrinsics(camera, from_first=calibration.from_first_camera(index), baseline=calibration.baseline(index))
 
 
-def read_view(source: str | Path, hints: Hints) -> View:
+def read_view(source: str | Path, hints: Hints) -> Intrinsics:
     if calibration := kitti.calibration_in(source):
         return kitti_view(calibration, hints.camera)
     return view_in(document.load(source), hints, document.split_source(source)[1])
 
 
-def view_in(doc: Document, hints: Hints, key: str = "") -> View:
+def view_in(doc: Document, hints: Hints, key: str = "") -> Intrinsics:
     doc = _with_affixes_as_branches(doc)
     every = _camera_matrices(doc)
     if not (found := document.chosen(every, doc.name, key)):
@@ -76,12 +51,12 @@ def view_in(doc: Document, hints: Hints, key: str = "") -> View:
     matrix, inline, baseline = _take_pinhole(block, keys, matrix)
     projection = next((e for e in block.entries if e.size in (12, 16) and _as_matrix(e.numbers) is not None), None)
     if hints.rectified or (projection and projection.keys == keys and projection.size == 12):
-        view = View(_camera(doc.name, matrix), drops_distortion=not projection and bool(inline.any()))
+        view = Intrinsics(_camera(doc.name, matrix), drops_distortion=not projection and bool(inline.any()))
         if not hints.rectified:  # a projection matrix alone may still come with a lens
             view = _with_lens(view, block, matrix, inline, hints)
         view = replace(view, drops_distortion=(lenses.take_all(block) and not projection) or view.drops_distortion)
     else:
-        view = _with_lens(View(_camera(doc.name, matrix)), block, matrix, inline, hints)
+        view = _with_lens(Intrinsics(_camera(doc.name, matrix)), block, matrix, inline, hints)
     if projection:
         view = _with_projection(view, doc, block, projection, hints.rectified)
     others = [_as_projection(e.numbers) for e in doc.entries if e not in block.entries and e.size in (9, 12)]
@@ -92,12 +67,11 @@ def view_in(doc: Document, hints: Hints, key: str = "") -> View:
     return view
 
 
-def _with_lens(view: View, block: Block, matrix: np.ndarray, inline: np.ndarray, hints: Hints) -> View:
-    lens = lenses.find(block, matrix, inline, hints.lens)
-    return replace(view, camera=_camera(block.name, matrix, lens.coefficients, lens.fisheye), doubt=lens.doubt)
+def _with_lens(view: Intrinsics, block: Block, matrix: np.ndarray, inline: np.ndarray, hints: Hints) -> Intrinsics:
+    return replace(view, camera=_camera(block.name, matrix, *lenses.find(block, matrix, inline, hints.lens)))
 
 
-def _with_projection(view: View, doc: Document, block: Block, entry: Entry, rectified: bool) -> View:
+def _with_projection(view: Intrinsics, doc: Document, block: Block, entry: Entry, rectified: bool) -> Intrinsics:
     """A projection matrix describes the rectified image. That is the raw one too, if rectifying changes nothing."""
     block.take(entry)
     projection, turn = _as_projection(entry.numbers), stereo.rectification(block)
@@ -107,14 +81,11 @@ def _with_projection(view: View, doc: Document, block: Block, entry: Entry, rect
     if rectified:
         view = replace(view, camera=_camera(doc.name, projection[:, :3]), turn=turn)
     elif not (is_same and np.allclose(turn, np.eye(4))):
-        raw = (
-            f"{doc.name} places a rectified camera beside a first one; without --rectified, that offset is not applied"
-        )
-        return replace(view, doubt=view.doubt or (None if offset is None else raw))
+        return replace(view, is_raw_second=offset is not None)
     return view if offset is None else replace(view, from_first=offset @ stereo.first_rectification(doc))
 
 
-def _in_region(view: View, block: Block, hints: Hints) -> View:
+def _in_region(view: Intrinsics, block: Block, hints: Hints) -> Intrinsics:
     """ROS calibrates the whole sensor, and then states which region of it the image shows, and how it is binned."""
     left, top = block.scalar("xoffset") or 0, block.scalar("yoffset") or 0
     across, down = block.scalar("binningx") or 1, block.scalar("binningy") or 1

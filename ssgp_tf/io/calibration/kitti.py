@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.io.text import plain, read_lines
+from ssgp_tf.io.cells import numbers_in
 from ssgp_tf.sensors import poses
+from ssgp_tf.text import plain, read_lines
 
-_RAW_FILES = ("calib_cam_to_cam.txt", "calib_velo_to_cam.txt")
+CAMERAS_FILE = "calib_cam_to_cam.txt"
+_RAW_FILES = (CAMERAS_FILE, "calib_velo_to_cam.txt")
 _PROJECTION = re.compile(r"\s*P(_rect_0)?[0-3]\s*:\s*[-+\d]")
 
 
@@ -22,7 +24,7 @@ class Calibration:
         self.name = ", ".join(map(str, paths))
         self._entries: dict[str, str] = {}
         for path in paths:
-            for file in [path / name for name in _RAW_FILES] if path.is_dir() else [path]:
+            for file in files_of(path):
                 for line in read_lines(file):
                     key, _, numbers = plain(line).partition(":")
                     self._entries[key.strip()] = numbers
@@ -31,9 +33,9 @@ class Calibration:
         """The first of `keys` that is there."""
         for key in keys:
             if key in self._entries:
-                numbers = _numbers(self._entries[key])
+                numbers = numbers_in(self._entries[key].partition("#")[0], self.name)
                 if numbers is None or numbers.size != np.prod(shape):
-                    raise InputError(f"{self.name}: {key} must be {np.prod(shape)} numbers with decimal points")
+                    raise InputError(f"{self.name}: {key} must be {np.prod(shape)} numbers")
                 return numbers.reshape(shape)
         raise InputError(
             f"{self.name}: has no {' or '.join(keys)}; a scan needs the camera's and the scanner's calibration"
@@ -80,6 +82,8 @@ class Calibration:
 
 def find_calibration(scan: Path) -> list[Path]:
     """Look where KITTI's raw, object and odometry downloads keep it."""
+    if scan.suffix.lower() != ".bin":
+        return []
     scan = scan.absolute()
     for folder in scan.parents[:4]:
         if is_raw_folder(folder):
@@ -103,16 +107,23 @@ def is_scanner_file(source: str) -> bool:
     if not os.path.isfile(source) or Path(source).suffix.lower() in (".npy", ".npz"):
         return False
     keys = {plain(line).partition(":")[0].strip() for line in read_lines(Path(source))}
-    return "Tr_velo_to_cam" in keys or ({"R", "T"} <= keys and ("calib_time" in keys or "velo" in Path(source).name))
+    is_named = "imu" not in (name := Path(source).name) and ("calib_time" in keys or "velo" in name)
+    return "Tr_velo_to_cam" in keys or ({"R", "T"} <= keys and is_named)
+
+
+def with_cameras(scanner_file: Path, cameras: Sequence[Path]) -> Calibration:
+    """The scanner's pose with the cameras' calibration: the one that is given, or else the one beside it."""
+    if not cameras and not (cameras := [scanner_file.with_name(CAMERAS_FILE)])[0].is_file():
+        raise InputError(
+            f"{scanner_file}: ends in the raw frame of KITTI's camera 0, and only {CAMERAS_FILE} leads on to the "
+            "image; put that beside it, or give it as the intrinsics"
+        )
+    return Calibration([*cameras, scanner_file])
+
+
+def files_of(path: Path) -> list[Path]:
+    return [path / name for name in _RAW_FILES] if os.path.isdir(path) else [path]
 
 
 def is_raw_folder(folder: Path) -> bool:
     return all(os.path.isfile(folder / name) for name in _RAW_FILES)
-
-
-def _numbers(text: str) -> np.ndarray | None:
-    try:
-        numbers = np.array([float(word) for word in re.split(r"[\s,;]+", text.partition("#")[0]) if word])
-    except ValueError:
-        return None
-    return numbers if np.isfinite(numbers).all() else None

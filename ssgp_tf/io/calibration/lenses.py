@@ -21,14 +21,12 @@ _NOT_SUPPORTED = re.compile(
 )
 _LIBREALSENSE_MODELS = ("none", "modifiedbrownconrady", "inversebrownconrady", "ftheta", "brownconrady", "kannala")
 _RADIAL_NAMES = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4", "taux", "tauy")
-_LARGEST_TANGENTIAL = 0.005  # p1 and p2 of a real lens are mostly far smaller
 _MOST_MODIFIED_PX = 0.25
 
 
 class Lens(NamedTuple):
     coefficients: tuple[float, ...]
     fisheye: bool
-    doubt: str | None
 
 
 def find(block: Block, matrix: np.ndarray, inline: np.ndarray, lens: str | None) -> Lens:
@@ -57,15 +55,14 @@ def find(block: Block, matrix: np.ndarray, inline: np.ndarray, lens: str | None)
         )
     if any(re.search("(modified|inverse)brown", model) for model in models):
         _check_modified(name, matrix, coefficients)
-    doubt = None
     if chosen is None and coefficients.size == 4 and coefficients.any():
-        choice = "k1, k2, p1, p2 (--lens=radial) or a fisheye's k1 to k4 (--lens=fisheye)"
-        if block.find("k4") or np.abs(coefficients[2:]).max() > _LARGEST_TANGENTIAL:
-            raise InputError(f"{name}: found 4 distortion coefficients and no model; say whether they are {choice}")
-        doubt = f"{name} names no lens model; its 4 coefficients may be {choice}, and are read as the first"
+        raise InputError(
+            f"{name}: found 4 distortion coefficients and no model; say whether they are k1, k2, p1, p2 "
+            "(--lens=radial) or a fisheye's k1 to k4 (--lens=fisheye)"
+        )
     if chosen == "fisheye" and not coefficients[4:].any():
         coefficients = coefficients[:4]
-    return Lens(tuple(coefficients.tolist()), chosen == "fisheye", doubt)
+    return Lens(tuple(coefficients.tolist()), chosen == "fisheye")
 
 
 def take_all(block: Block) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssgp_tf.io.calibration.block import Block
 from ssgp_tf.io.calibration.document import Document, Entry
-from ssgp_tf.io.calibration.view import View
+from ssgp_tf.io.calibration.view import Intrinsics
 from ssgp_tf.sensors import poses
 
 _RECTIFICATION = r"r\d?|rect\w*|r(left|right)|(left|right)r"
@@ -34,7 +34,9 @@ def first_rectification(doc: Document) -> np.ndarray:
     return poses.from_rotation(found[0].numbers) if len(found) == 1 else np.eye(4)
 
 
-def with_partner(view: View, doc: Document, block: Block, own: Entry | None, others: list[np.ndarray]) -> View:
+def with_partner(
+    view: Intrinsics, doc: Document, block: Block, own: Entry | None, others: list[np.ndarray]
+) -> Intrinsics:
     """Add the baseline and the disparity offset. `others` are the file's other camera and projection matrices."""
     whole, camera = Block(doc.name, doc.entries, ()), view.camera
     partners = [x for x in others if np.allclose([x[0, 0], x[1, 2]], [camera.fx, camera.cy], rtol=0, atol=1e-3)]

@@ -1,4 +1,4 @@
-"""3-D point clouds, one format a file, and their way into an image."""
+"""3-D point clouds, one format a file."""
 
 from pathlib import Path
 
@@ -6,14 +6,10 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io import formats, npy, row_arrays
-from ssgp_tf.io.calibration import Rig
 from ssgp_tf.io.clouds import pcd, ply, raw
 from ssgp_tf.io.columns import CLOUD
 from ssgp_tf.io.limits import check_count
 from ssgp_tf.io.table import read_table
-from ssgp_tf.sensors import poses
-from ssgp_tf.sensors.points import Points
-from ssgp_tf.sensors.projection import project_points
 
 FORMATS = (".pcd", ".ply", ".bin")  # the formats that can hold nothing but a cloud
 
@@ -55,21 +51,3 @@ def from_array(path: Path, stored: npy.Stored) -> np.ndarray:
     check_count(path, stored.size // stored.shape[0 if len(stored.shape) == 2 else 2])
     array = stored.load()
     return (array.T if array.ndim == 2 else array.reshape(-1, array.shape[2]))[:, :3].astype(float)
-
-
-def project_file(path: Path, shape: tuple[int, ...], rig: Rig, columns: int | None) -> Points:
-    if formats.identify(path) != ".bin":
-        return project(path, read_cloud(path), shape, rig)
-    scan = raw.read(path, columns)
-    return project(path, scan.xyz, shape, rig).noting(layout=scan.layout).doubting(scan.doubt)
-
-
-def project(path: Path, xyz: np.ndarray, shape: tuple[int, ...], rig: Rig, times: np.ndarray | None = None) -> Points:
-    camera, pose, doubt = rig.resolve(path, shape)
-    points = project_points(xyz, camera, pose, shape, times)
-    if points.outside and not points.mask.any():
-        advice = "drop" if rig.invert else "add"
-        hint = f"; if the pose maps the camera into the cloud, {advice} --invert_extrinsics" if rig.extrinsics else ""
-        raise InputError(f"{path}: no valid point; {points.outside} lie outside the image{hint}")
-    calibration = f"{camera.describe()}; {poses.describe(pose)}"
-    return points.noting(kind="cloud", lens=camera.lens, calibration=calibration).doubting(doubt)

@@ -4,7 +4,7 @@ import functools
 import re
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -14,10 +14,10 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.io.formats import colmap_folder
 from ssgp_tf.io.guard import decoding
 from ssgp_tf.io.limits import check_count
-from ssgp_tf.io.text import read_chunks
 from ssgp_tf.sensors import poses
-from ssgp_tf.sensors.points import Points, from_rows, is_coarser
+from ssgp_tf.sensors.points import Kind, Points, Unit, from_rows, is_coarser
 from ssgp_tf.tasks import get_task
+from ssgp_tf.text import MOST_OF_A_TABLE, read_lines
 
 _PARAMETERS = (3, 4, 4, 5, 8, 8, 12, 5, 4, 5, 12, 16, 4, 5, 3, 4, 6, 2)  # of each camera model, by its number
 _EQUIRECTANGULAR = 17
@@ -63,8 +63,9 @@ def observed_points(path: Path, image: Path, shape: tuple[int, ...]) -> Points:
         depth = np.linalg.norm(xyz, axis=1) if is_panorama else xyz[:, 2]
     # COLMAP puts the first pixel's centre at 0.5.
     points = from_rows(np.column_stack([seen["xy"] - 0.5, depth]), get_task("depth"), shape, made_for=own)
-    points = points.noting(grid="a panorama, whose depth is the range") if is_panorama else points
-    return points.noting(size=f"scaled from {own[1]}x{own[0]}") if own != shape[:2] else points
+    points = replace(points, kind=Kind.RECONSTRUCTION, unit=Unit.RECONSTRUCTION)
+    points = points.remarking("a panorama, whose depth is the range") if is_panorama else points
+    return points.remarking(f"scaled from {own[1]}x{own[0]}") if own != shape[:2] else points
 
 
 def _name_of(image: Path, model: _Model, folder: Path) -> str:
@@ -110,7 +111,7 @@ def _load(files: tuple[Path, ...], _version: object) -> _Model:
 
 
 def _lines(path: Path) -> Iterator[str]:
-    return (line for chunk in read_chunks(path) for line in chunk.removesuffix("\n").split("\n") if line[:1] != "#")
+    return (line for line in read_lines(path, MOST_OF_A_TABLE) if line[:1] != "#")
 
 
 def _cameras_text(path: Path) -> Iterator[tuple[int, _Camera]]:

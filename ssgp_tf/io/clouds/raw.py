@@ -18,13 +18,12 @@ _NEARLY_AS_GOOD = 0.9  # a multiple of the true width explains as much, and a li
 _SIGNIFICANT = 12.0  # an F statistic: by chance it is near 1
 
 
-class Scan(NamedTuple):
+class Rows(NamedTuple):
     xyz: np.ndarray
     layout: str
-    doubt: str | None
 
 
-def read(path: Path, columns: int | None = None) -> Scan:
+def read(path: Path, columns: int | None = None) -> Rows:
     if columns is not None and columns < 3:
         raise InputError(f"{path}: a point has at least 3 columns; received --columns={columns}")
     with decoding(path, "scan"), np.errstate(all="ignore"):
@@ -45,10 +44,9 @@ def read(path: Path, columns: int | None = None) -> Scan:
             raise InputError(f"{path}: truncated: its size is no multiple of {width} {dtype.name} values a point")
         check_count(path, count)
         xyz = np.memmap(path, dtype, "r", shape=(count, width))[:, :3].astype(float)
-    doubt = (
-        f"--columns={width} is applied, but the data repeat every {plain} values" if plain and width % plain else None
-    )
-    return Scan(np.asarray(xyz), f"{width} {dtype.name} columns", doubt)
+    if plain and width % plain:
+        raise InputError(f"{path}: its values repeat every {plain}, which contradicts --columns={width}; drop the flag")
+    return Rows(np.asarray(xyz), f"{width} {dtype.name} columns")
 
 
 def _float_type(path: Path, size: int) -> np.dtype:

@@ -31,9 +31,7 @@ def read(path: Path, max_megapixels: float) -> np.ndarray:
     return np.where(np.abs(values) > UNKNOWN_ABOVE, np.float32("nan"), values)
 
 
-def encode(values: np.ndarray, valid: np.ndarray) -> tuple[bytes, int]:
-    """Return the file, and how many values were clamped so as not to read as unknown."""
-    stored = np.clip(values, -UNKNOWN_ABOVE, UNKNOWN_ABOVE)
-    clamped = int((stored != values)[valid].sum())
+def encode(values: np.ndarray, valid: np.ndarray) -> bytes:
+    stored = values.astype("<f4")
     stored[~valid] = [10 * UNKNOWN_ABOVE, 10 * UNKNOWN_ABOVE, 0, 0][: values.shape[2]]
-    return _HEADER.pack(b"PIEH", *valid.shape[::-1]) + stored.astype("<f4").tobytes(), clamped
+    return _HEADER.pack(b"PIEH", *valid.shape[::-1]) + stored.tobytes()

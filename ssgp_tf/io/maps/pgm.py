@@ -8,11 +8,9 @@ import numpy as np
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.guard import decoding
 from ssgp_tf.io.limits import check_length, check_size
-from ssgp_tf.io.plausibility import roughness
 
 _GAP = rb"(?:\s|#[^\n]*\n)+"
 _HEADER = re.compile(rb"P([25])" + (_GAP + rb"(\d+)") * 3 + rb"\s")
-_SMOOTHER = 8  # if the other byte order is this many times smoother, it was the one meant
 
 
 def read(path: Path, max_megapixels: float) -> np.ndarray:
@@ -31,7 +29,4 @@ def read(path: Path, max_megapixels: float) -> np.ndarray:
         check_length(path, found, needed)
         if found == needed + 1 and header[0].endswith(b"\r"):
             file.read(1)
-        values = np.fromfile(file, ">u2", height * width).reshape(height, width).astype(np.uint16)
-    if roughness(values) > _SMOOTHER * roughness(values.byteswap()) + 255:
-        raise InputError(f"{path}: its bytes look little-endian, against PGM's rule; swap them, and save a PNG")
-    return values
+        return np.fromfile(file, ">u2", height * width).reshape(height, width).astype(np.uint16)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ssgp_tf.errors import InputError, first_line
-from ssgp_tf.io.cells import MISSING, NUMBER, cells_of, find_delimiter
+from ssgp_tf.errors import InputError
+from ssgp_tf.io.cells import MISSING, NUMBER, cells_of, decimal_mark, find_delimiter, to_numbers
 from ssgp_tf.io.limits import check_size
-from ssgp_tf.io.text import plain, read_chunks, read_lines
+from ssgp_tf.text import MOST_OF_A_TABLE, plain, read_chunks, read_lines
 
 WIDEST_LIST = 16  # columns; rows of points may carry a dozen attributes
 _PROBED_LINES = 20
@@ -29,16 +29,14 @@ def has_few_lines(path: Path) -> bool:
 
 def read(path: Path, max_megapixels: float) -> np.ndarray:
     """[H,W]; an empty cell is NaN. A header and an index that only count the columns and rows are dropped."""
-    delimiter = find_delimiter(_first_lines(path), 2)
-    rows: list[np.ndarray] = []
-    for number, line in enumerate(read_lines(path), 1):
+    delimiter, mark, rows = find_delimiter(_first_lines(path), 2), "", list[np.ndarray]()
+    for number, line in enumerate(read_lines(path, MOST_OF_A_TABLE), 1):
         cells = cells_of(plain(line).strip(" "), delimiter)
         if not cells or (not rows and not _is_row(cells) and not _is_spoiled_row(cells)):
             continue
-        try:
-            rows.append(np.array(["nan" if c.lower() in MISSING else c.replace(",", ".") for c in cells], np.float32))
-        except ValueError as error:
-            raise InputError(f"{path}: line {number}: {first_line(error)}") from None
+        if not mark and any("." in cell or "," in cell for cell in cells):
+            mark = decimal_mark(path, cells, delimiter)
+        rows.append(to_numbers(path, {number: cells}, mark or ".")[0].astype(np.float32))
         if len(cells) != len(rows[0]):
             raise InputError(
                 f"{path}: line {number}: truncated: {len(cells)} values, and {len(rows[0])} in the first row"

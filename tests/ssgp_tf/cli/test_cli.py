@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import cv2
 import numpy as np
 import pytest
@@ -24,12 +26,16 @@ def test_a_preset_run_is_quiet_and_writes_every_output(tmp_path):
     io.write_field("mm.png", SPARSE, "depth", depth_scale=1000)
     flags = FILES | {"sparse": "mm.png", "depth_scale": 1000, "output": "out/é o.PNG", "confidence": "c.png"}
     result = succeeds(
-        "-m", "ssgp_tf", "interpolate", *as_flags(**flags, preview="p.jpg", ply="o.ply", intrinsics="50,40,3,2")
+        "-m",
+        "ssgp_tf",
+        "interpolate",
+        "--all_pixels",
+        *as_flags(**flags, preview="p.jpg", ply="o.ply", intrinsics="50,40,3,2"),
     )
     assert result.stderr == ""
     assert len(result.stdout.splitlines()) == 1
     assert "input 2 to 9 m" in result.stdout
-    assert "scale 1000" in result.stdout
+    assert "scale of 1000" in result.stdout
     depth = np.array(Image.open("out/é o.PNG")) / 1000
     assert 1 <= depth.min() < depth.max() < 12
     assert cv2.imread("c.png", -1).dtype == np.uint16
@@ -96,10 +102,10 @@ def test_one_bad_file_does_not_stop_a_folder(ssgp, tmp_path):
     assert "2 of 4 frames done" in out
 
 
-def test_clamping_is_reported(ssgp, tiny_depth_model):
+def test_what_a_png_cannot_hold_is_refused(ssgp, tiny_depth_model):
     np.save("mm.npy", SPARSE * 1000)
     status, _, err = ssgp(**FILES | {"sparse": "mm.npy", "output": "o.png"}, model=tiny_depth_model)
-    assert (status, "o.png: 1961 values clamped" in err) == (0, True)
+    assert (status, "o.png: cannot hold 1961 values" in err, Path("o.png").exists()) == (1, True, False)
 
 
 @pytest.mark.parametrize(

@@ -122,8 +122,7 @@ def test_a_sequence_goes_in_natural_order_and_stays_within_a_clip(ssgp):
 def test_a_video_and_its_preview_in_one_colour_scale(ssgp):
     put_video("clip.avi", (50, 48, 40))
     flags = {"task": "optical_flow", "image": "clip.avi", "output": "out", "suffix": "npy"}
-    assert "a video needs --sequence" in ssgp(**flags)[2]
-    assert ssgp("sequence", **flags, preview="look.mp4")[0] == 0
+    assert ssgp(**flags, preview="look.mp4")[0] == 0
     assert medians() == {"000000": [2, 0], "000001": [8, 0]}
     film, saturations = cv2.VideoCapture("look.mp4"), []
     while (picture := film.read()[1]) is not None:

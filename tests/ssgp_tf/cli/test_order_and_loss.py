@@ -7,7 +7,6 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from ssgp_tf import InputError, Interpolator, io
 from ssgp_tf.io.listing import natural
@@ -134,10 +133,8 @@ def test_one_frame_without_memory_spares_the_rest_and_leftovers_go(ssgp, monkeyp
 def test_whole_millimetres_in_float64_are_not_read_as_float32(tmp_path):
     cloud = np.random.default_rng(0).integers(-9000, 9000, (600, 3)).astype("<f8")
     cloud.tofile(path := tmp_path / "scan.bin")
-    try:
-        assert_allclose(io.read_cloud(path)[:, :3], cloud)
-    except InputError as error:
-        assert "float64" in str(error)  # noqa: PT017
+    with pytest.raises(InputError, match="float64"):
+        io.read_cloud(path)
 
 
 def test_the_summary_shows_the_camera_and_the_pose(ssgp):

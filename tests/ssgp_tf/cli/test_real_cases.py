@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ssgp_tf import InputError, io
-from ssgp_tf.io.calibration import Rig
+from ssgp_tf.io.calibration.rig import Rig
 from ssgp_tf.io.calibration.view import Hints
 from ssgp_tf.io.video import Video
 
@@ -50,7 +50,7 @@ CALIBRATED = "image=image.jpg intrinsics=left.yaml extrinsics=pose.txt sparse="
     ],
 )
 def test_points_land_where_opencv_puts_them(case, folder, flags, count):
-    dense, said = case(folder, f"{flags} keep_measured")
+    dense, said = case(folder, f"{flags} keep_measured noremove_hidden")
     right = np.load("right_sparse.npz")["depth"]
     assert_allclose(dense[right > 0], right[right > 0], atol=1e-3)
     assert f"from {count} points" in said
@@ -60,7 +60,7 @@ def test_points_land_where_opencv_puts_them(case, folder, flags, count):
     ("folder", "flags", "words"),
     [
         ("left_handed_pose", CALIBRATED + "scan.ply", "mirrors"),
-        ("saturated_depth", "image=rgb.jpg sparse=raw_depth.png depth_scale=1000", "14492 values lie just under 65535"),
+        ("saturated_depth", "image=rgb.jpg sparse=raw_depth.png depth_scale=1000", "left out 14492 out of range"),
         ("nyu_raw_pgm", "image=image.png sparse=d-1.pgm depth_scale=1000", "look like noise"),
         ("unaligned_depth", "image=colour.jpg sparse=depth.png depth_scale=1000", "--depth_intrinsics"),
         ("unrectified_pair", "image=left.jpg right_image=right.jpg", "not level"),
@@ -157,7 +157,7 @@ def test_cameras(small, name, pinhole, distortion):
     [("ros_right_tx.yaml", 290), ("opencv_stereo.yml#M1", 316.004 + 494.566 * np.tan(np.radians(2)))],
 )
 def test_a_rectified_camera_keeps_its_offset_and_rotation(small, name, column):
-    camera, pose, _ = Rig(f"{small / name}", "identity", hints=Hints(rectified=True)).resolve(Path(), (480, 640))
+    camera, pose = Rig(f"{small / name}", "identity", hints=Hints(rectified=True)).resolve(Path(), (480, 640))
     assert camera.project((pose @ (0, 0, 2, 1))[None, :3])[0, 0] == pytest.approx(column, abs=0.01)
 
 

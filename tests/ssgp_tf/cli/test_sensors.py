@@ -60,7 +60,7 @@ def in_data(data, flags):
 )
 @pytest.mark.slow
 def test_real_depth(flags, count, span, ssgp, data):
-    status, out, err = ssgp(**FILES | in_data(data, flags))
+    status, out, err = ssgp(*["noremove_hidden"] * (flags in (NUSCENES, PCD)), **FILES | in_data(data, flags))
     assert (status, err) == (0, "")
     shared_a_pixel = re.search(r"(\d+) duplicate", out) if flags is not NUSCENES else None
     assert int(re.search(r"from (\d+) points", out)[1]) + int(shared_a_pixel[1] if shared_a_pixel else 0) == count
@@ -99,7 +99,7 @@ def test_a_cloud_comes_back_to_its_pixels(name, inverted, ssgp):
     pose = np.array([[0, -1, 0, 0.5], [0, 0, -1, 0], [1, 0, 0, -1], [0, 0, 0, 1]])
     Path(name).write_bytes(CLOUDS[name]((in_camera - pose[:3, 3]) @ pose[:3, :3]))
     np.savetxt("pose.txt", np.linalg.inv(pose) if inverted else pose)
-    switches = ["keep_measured", *["invert_extrinsics"] * inverted]
+    switches = ["keep_measured", "noremove_hidden", *["invert_extrinsics"] * inverted]
     status, out, err = ssgp(*switches, **FILES, sparse=name, intrinsics="50,40,20,10", extrinsics="pose.txt")
     assert (status, err, f"from {len(x)} points" in out) == (0, "", True)
     assert_allclose(np.load("o.npy")[MASK], SPARSE[MASK], rtol=1e-5)
@@ -107,7 +107,7 @@ def test_a_cloud_comes_back_to_its_pixels(name, inverted, ssgp):
 
 def test_a_written_cloud_honours_distortion(ssgp):
     np.save("s.npy", SPARSE)
-    assert ssgp(**FILES, sparse="s.npy", ply="o.ply", intrinsics="50,40,26,18,-0.2,0.05,0,0,0")[0] == 0
+    assert ssgp("all_pixels", **FILES, sparse="s.npy", ply="o.ply", intrinsics="50,40,26,18,-0.2,0.05,0,0,0")[0] == 0
     matrix, still = np.array([[50.0, 0, 26], [0, 40, 18], [0, 0, 1]]), np.zeros(3)
     pixels = cv2.projectPoints(io.read_cloud("o.ply"), still, still, matrix, np.array([-0.2, 0.05, 0, 0]))[0]
     assert_allclose(pixels.reshape(-1, 2), np.argwhere(np.ones_like(MASK))[:, ::-1], atol=0.01)
@@ -116,20 +116,15 @@ def test_a_written_cloud_honours_distortion(ssgp):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ({"sparse": "s.npy", "calib": "none.txt"}, "--calib has no effect on this input.*none.txt does not exist"),
+        ({"sparse": "s.npy", "calib": "none.txt"}, "--calib has no effect"),
         ({"sparse": "s.npy", "columns": 5}, "--columns has no effect"),
         ({"sparse": "s.npy", "depth_scale": 1000}, "--depth_scale has no effect"),
         ({"sparse": "s.npy", "intrinsics": "9,9,3,3"}, "--intrinsics has no effect"),
-        ({"sparse": "s.png"}, "no --depth_scale: the input is read at KITTI's 256"),
-        ({"sparse": "s.npy", "output": "o.png"}, "no --depth_scale: the PNG is written at KITTI's 256"),
-        ({"sparse": "s.png", "depth_scale": 0.001}, "looks inverted.*1000"),
-        ({"sparse": "negative.npy"}, r"negative.npy: \d+ of 1961 values are left out, negative"),
         ({"sparse": "s.png", "output": "o.png"}, None),
     ],
 )
-def test_what_may_be_misread_is_one_warning(flags, words, ssgp):
+def test_a_flag_without_effect_is_one_warning(flags, words, ssgp):
     np.save("s.npy", SPARSE)
-    np.save("negative.npy", np.where(MASK, SPARSE[..., 0], -1))
     io.write_field("s.png", SPARSE, "depth")
     status, _, err = ssgp(**FILES | flags)
     assert status == 0

@@ -56,6 +56,7 @@ def file(tmp_path):
         ({"camera": {"fx": 500, "fy": 510, "ppx": 320, "ppy": 240}}, PINHOLE),
         (KALIBR.format(0, 500, list(FISHEYE.distortion)), FISHEYE),
         ("500 0 320\n0 510 240\n0 0 1\n", PINHOLE),
+        ("500,5 510,5 320,5 240,5", Camera(500.5, 510.5, 320.5, 240.5)),
         ("500 0 320 0\n0 510 240 0\n0 0 1 0\n0 0 0 1\n", PINHOLE),
         ("500,510,320,240," + ",".join(map(str, D)), RADIAL),
     ],
@@ -89,7 +90,6 @@ def test_four_coefficients_need_a_lens_model():
         ("1 2 3", r"no camera.*found numbers \(3\)"),
         ({"K": K, "D": D, "camera_model": "omni"}, "omni, is not supported"),
         ("a: !!python/object/apply:os.getcwd []", "neither numbers, JSON nor YAML"),
-        ("500,5 510,5 320,5 240,5", "decimal commas"),
     ],
 )
 def test_bad_cameras(content, cause, file):

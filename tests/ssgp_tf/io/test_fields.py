@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 import tifffile
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from ssgp_tf import InputError, io
 from ssgp_tf.tasks import TASKS
@@ -46,14 +46,11 @@ def test_opencv_reads_what_we_write(tmp_path):
     assert_array_equal(cv2.imread(str(tmp_path / "d.png"), -1), depth * 1000)
 
 
-def test_what_a_format_cannot_hold_is_clamped_and_reported(tmp_path):
-    with pytest.warns(UserWarning, match="3 values clamped"):
-        io.write_field(tmp_path / "d.png", np.array([[300, 1e-4, -2, 5]]), "depth")
-    assert cv2.imread(str(tmp_path / "d.png"), -1).tolist() == [[65534, 1, 1, 1280]]
-    assert io.read_field(tmp_path / "d.png", "depth")[1].all()
-    with pytest.warns(UserWarning, match="2 values clamped"):
-        io.write_field(tmp_path / "f.png", np.array([[[600, -600]]]), "optical_flow")
-    assert_allclose(io.read_field(tmp_path / "f.png", "optical_flow")[0], [[[512, -512]]], atol=0.02)
+@pytest.mark.parametrize(("task", "values"), [("depth", [[300, 1e-4, 5]]), ("optical_flow", [[[600, 0], [0, -600]]])])
+def test_what_a_format_cannot_hold_is_refused(task, values, tmp_path):
+    with pytest.raises(InputError, match=r"a\.png: cannot hold 2 values"):
+        io.write_field(tmp_path / "a.png", np.array(values, float), task)
+    assert not any(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(
@@ -128,7 +125,7 @@ NOISE = np.random.default_rng(0).integers(0, 65535, (9, 13, 3), np.uint16)
         ("a.png", lambda p: io.write_field(p, np.ones((2, 2, 2)), "optical_flow"), "scene_flow", "a_disp_0.png"),
         ("a.npy", lambda p: np.save(p, np.ones((4, 4, 2))), "scene_flow", "2 channel"),
         ("a.npy", lambda p: np.save(p, np.ones((2, 40, 40))), "optical_flow", "shape"),
-        ("a.npy", lambda p: np.save(p, NOISE[..., 0]), "depth", "uint16"),
+        ("a.npy", lambda p: np.save(p, NOISE[..., 0]), "depth", "give --depth_scale"),
         ("a.npy", lambda p: np.save(p, np.array([[{}]])), "depth", "pickled"),
         ("a.npz", lambda p: np.savez(p, a=np.eye(2), b=np.eye(2)), "depth", "which"),
         ("a.png", lambda p: p.write_bytes(png_header(90000, 90000)), "depth", "90000x90000.*--max_megapixels"),

@@ -1,6 +1,7 @@
 """Damaged files either read as a well-formed map or raise InputError; cut ones never read as another."""
 
 import gzip
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -65,11 +66,12 @@ def outcomes(path, contents, read, named=None):
 @pytest.mark.parametrize(("task", "suffix"), MAPS)
 def test_maps(task, suffix, tmp_path):
     path = tmp_path / f"map{suffix}"
-    content, whole = write(path, task), io.read_field(path, task)[0]
-    for values, mask in outcomes(path, mutants(content), lambda p: io.read_field(p, task)):
+    read = partial(io.read_field, task=task, depth_scale=256 if suffix == ".pgm" else None)
+    content, whole = write(path, task), read(path)[0]
+    for values, mask in outcomes(path, mutants(content), read):
         assert values.shape == (*mask.shape, whole.shape[2])
         assert np.isfinite(values).all()
-    for values, _ in outcomes(path, (content[:n] for n in range(len(content))), lambda p: io.read_field(p, task)):
+    for values, _ in outcomes(path, (content[:n] for n in range(len(content))), read):
         assert_array_equal(values, whole)
 
 

@@ -121,9 +121,9 @@ def test_a_scan_projects_as_worked_out_on_paper(tmp_path):
 def test_a_real_scan_agrees_with_kittis_projection(data):
     drive = "2011_09_26_drive_0001_sync"
     scan = data / f"kitti_raw/2011_09_26/{drive}/velodyne_points/data/0000000005.bin"
-    points = io.read_velodyne(scan, (375, 1242))
+    points = io.read_velodyne(scan, (375, 1242), remove_hidden=False)
     theirs, mask = io.read_field(
-        data / f"kitti_depth/train/{drive}/proj_depth/velodyne_raw/image_02/0000000005.png", "depth"
+        data / f"kitti_depth/train/{drive}/proj_depth/velodyne_raw/image_02/0000000005.png", "depth", depth_scale=256
     )
     assert_allclose(points.mask.sum(), mask.sum(), rtol=0.005)
     assert np.median(np.abs(points.values - theirs)[mask & points.mask]) < 0.2

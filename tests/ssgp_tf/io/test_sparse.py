@@ -57,9 +57,9 @@ def test_whole_numbers_in_an_array_need_a_scale(tmp_path):
 
 def test_65535_and_negative_values_are_missing_and_counted(tmp_path):
     cv2.imwrite(str(tmp_path / "a.png"), np.array([[65535, 0, 512]], np.uint16))
-    points = read(tmp_path / "a.png", shape=(1, 3))
+    points = read(tmp_path / "a.png", shape=(1, 3), scale=256)
     assert (points.mask.tolist(), points.saturated) == ([[False, False, True]], 1)
-    assert io.read_field(tmp_path / "a.png", "depth", keep_65535=True)[0].max() == 65535 / 256
+    assert io.read_field(tmp_path / "a.png", "depth", depth_scale=256, keep_65535=True)[0].max() == 65535 / 256
     np.save(tmp_path / "a.npy", np.array([[-1, -3, 2]], "f"))
     assert read(tmp_path / "a.npy", shape=(1, 3)).negative == 2
 
@@ -94,10 +94,11 @@ def test_forms_of_one_set_of_matches(arrays, tmp_path):
 
 def test_matches_of_a_resized_image(tmp_path):
     np.savetxt(tmp_path / "a.txt", np.hstack([STARTS, ENDS]))
-    assert "--matched_size" in read(tmp_path / "a.txt", "optical_flow", (90, 72)).doubts[0]
+    with pytest.raises(InputError, match="--matched_size"):
+        read(tmp_path / "a.txt", "optical_flow", (90, 72))
     points = read(tmp_path / "a.txt", "optical_flow", (90, 72), matched_shape=(18, 24))
     x, y = STARTS[0].astype(int)
-    assert (points.values[5 * y + 2, 3 * x + 1].tolist(), points.doubts) == ([6, -5], ())
+    assert points.values[5 * y + 2, 3 * x + 1].tolist() == [6, -5]
 
 
 @pytest.mark.parametrize("header", ["x,y,vx,vy", "X,Y,dx,dy", "col,row,flow_x,flow_y", "x (px),y (px),u,v"])

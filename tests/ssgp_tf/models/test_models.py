@@ -9,7 +9,7 @@ import tensorflow as tf
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ssgp_tf
-from ssgp_tf.models.inputs import identity_of
+from ssgp_tf.layers.stamp import identity_of
 from ssgp_tf.models.losses import euclidean
 from ssgp_tf.models.objective import with_inner_outputs
 from ssgp_tf.models.store import load_model

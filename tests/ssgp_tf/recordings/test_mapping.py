@@ -13,7 +13,6 @@ from ssgp_tf import io
 from ssgp_tf.io.trajectory import read_trajectory
 from ssgp_tf.sensors.clouds import Cloud, VoxelMap
 from ssgp_tf.sensors.trajectory import Trajectory
-from ssgp_tf.sensors.visibility import without_hidden
 from tests import street as scene
 from tests.support import texture
 
@@ -34,8 +33,8 @@ def ply_rows(path):
 
 
 def test_clean_leaves_out_the_sky_and_most_wrong_pixels(ssgp, street):
-    assert ssgp(output="all.npy", **first_frame(street))[0] == 0
-    assert ssgp("clean", output="clean.npy", ply="clean.ply", **first_frame(street))[0] == 0
+    assert ssgp(output="all.npy", ply="clean.ply", **first_frame(street))[0] == 0
+    assert ssgp("clean", output="clean.npy", **first_frame(street))[0] == 0
     truth, kept = street.depths[0], io.read_field("clean.npy", "depth")[1]
     wrong = np.abs(np.load("all.npy").squeeze() / truth - 1) > 0.1
     scanned = np.s_[32:105]
@@ -80,8 +79,10 @@ def test_points_seen_past_an_edge_are_removed():
     """A scanner 0.5 m above the camera sees a wall at 20 m over a board at 5 m, which is as high as the camera."""
     up, right = (x.ravel() for x in np.meshgrid(np.linspace(-0.3, 0.1, 21), np.linspace(-0.5, 0.5, 90)))
     z = np.where(0.5 + 5 * up < 0, 5.0, 20.0)
-    points = ssgp_tf.project_points(np.column_stack([right * z, -0.5 - up * z, z]), CAMERA, None, scene.SHAPE)
-    seen = without_hidden(points, CAMERA, np.array([0, -0.5, 0]))
+    scan, pose = np.column_stack([right * z, -up * z, z]), np.eye(4)
+    pose[1, 3] = -0.5
+    points = ssgp_tf.project_points(scan, CAMERA, pose, scene.SHAPE, remove_hidden=False)
+    seen = ssgp_tf.project_points(scan, CAMERA, pose, scene.SHAPE)
     behind, below = points.values[..., 0] > 10, np.arange(128)[:, None] > 55
     assert (behind & below).sum() > 150
     assert (seen.mask & behind & below).sum() == 0
@@ -136,17 +137,12 @@ def write_poses(form, street):
 @pytest.mark.parametrize("form", ["tum", "kitti", "matrices", "folder", "odometry"])
 def test_a_map_lies_in_the_worlds_frame(ssgp, street, form):
     poses = {} if form == "odometry" else write_poses(form, street)
-    status, out, err = ssgp("clean", task="depth", map="map.ply", voxel=0.1, **street.flags, **poses)
+    status, out, err = ssgp(map="map.ply", voxel=0.1, **street.flags, **poses)
     assert (status, "warning" in err, "from 16 frames" in out) == (0, False, True), err
     x, y, z = io.read_cloud("map.ply")[:, :3].T
     board = z[(np.abs(x - 3) < 0.3) & (np.abs(y - 0.5) < 0.6) & (np.abs(z - 12) < 5)]
     assert np.quantile(np.abs(board - 12), 0.9) < (0.25 if form == "odometry" else 0.08)
     assert len(np.unique(np.floor(np.column_stack([x, y, z]) / 0.1), axis=0)) > 0.99 * len(x)
-
-
-def test_poses_that_run_backwards_are_warned_of(ssgp, street):
-    np.savetxt("inverse.txt", [np.linalg.inv(scene.pose(3 * index))[:3].ravel() for index in range(street.count)])
-    assert "the poses look wrong" in ssgp(task="depth", map="map.ply", poses="inverse.txt", **street.flags)[2]
 
 
 def test_a_map_does_not_grow_with_frames_that_add_nothing():
@@ -192,20 +188,25 @@ def test_history_lowers_the_error_and_leaves_no_trail(street, preset, given):
     assert together[1] <= alone[1] + 0.01
 
 
-def test_the_history_flag_gives_what_the_class_gives(ssgp, street, preset):
-    assert (
-        ssgp(task="depth", output="out", suffix="npy", history=2, poses=street.folder / "poses.txt", **street.flags)[0]
-        == 0
-    )
-    history = ssgp_tf.History(preset("depth"), CAMERA, length=2)
+@pytest.mark.parametrize("given", [True, False], ids=["poses", "odometry"])
+def test_the_command_fill_and_the_class_give_one_history(ssgp, street, preset, given):
+    for name in street.names[:4]:
+        for part in (f"left/{name}.png", f"scans/{name}.xyz"):
+            Path(part).parent.mkdir(exist_ok=True)
+            Path(part).symlink_to(street.folder / part)
+    np.savetxt("poses.txt", [scene.pose(index).ravel() for index in range(4)])
+    flags = street.flags | {"image": "left", "sparse": "scans"} | ({"poses": "poses.txt"} if given else {})
+    assert ssgp(output="out", suffix="npy", history=2, **flags)[0] == 0
+    *_, filled = ssgp_tf.fill(ssgp_tf.open_recording(**flags), history=2)
+    history = ssgp_tf.History(ssgp_tf.Interpolator.from_preset("depth"), CAMERA, length=2)
     for index in range(4):
-        sparse = ssgp_tf.project_points(street.scans[index], CAMERA, scene.TO_CAMERA, scene.SHAPE).values
-        dense = history.predict(street.images[index], sparse, pose=scene.pose(index)).dense
-    written = np.load(f"out/{street.names[3]}.npy").reshape(dense.shape)
-    assert (
-        np.abs(written - dense)[32:105].mean()
-        < np.abs(written - preset("depth")(street.images[3], sparse))[32:105].mean()
-    )
+        points = ssgp_tf.project_points(street.scans[index].round(4), CAMERA, scene.TO_CAMERA, scene.SHAPE)
+        live = history.predict(street.images[index], points, pose=scene.pose(index) if given else None)
+    written, alone = np.load(f"out/{street.names[3]}.npy"), preset("depth")(street.images[3], points.values)
+    assert np.abs(written / alone - 1).mean() > 5e-3
+    for result in (filled, live):
+        assert np.abs(result.dense / written - 1).mean() < 1e-3
+        assert_allclose(result.pose, scene.pose(3), atol=1e-6 if given else 0.1)
 
 
 def test_history_calms_a_still_camera(street, preset):

@@ -1,0 +1,63 @@
+"""The options of filling and writing."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ssgp_tf.defaults import BACKENDS
+from ssgp_tf.options import Group, Options, number, positive, switch, whole
+from ssgp_tf.paths import user_path
+
+_model, _output, _leaving_out = Group("Model"), Group("Output"), Group("Which pixels are written")
+
+
+@dataclass(frozen=True)
+class ModelOptions(Options):
+    model: str = _model(
+        "`preset`, `preset:large` for depth, `preset:paper`, a .keras or .onnx file, a run folder or a SavedModel.",
+        default="preset",
+    )
+    backend: str = _model(
+        "What runs the model: onnx is ONNX Runtime, and tensorflow uses a GPU. Default: the quickest on a CPU, which "
+        "for many frames of one size is OpenVINO.",
+        default="auto",
+        choices=BACKENDS,
+    )
+    threads: int | None = _model("The number of CPU threads. Default: all cores.", whole(1))
+
+
+@dataclass(frozen=True)
+class FillOptions(Options):
+    keep_measured: bool = _model("Return every valid input value exactly, and fill only the holes.", switch, False)
+    history: int = _model("For depth: add the points of this many frames before.", whole(0), 0)
+    prior: Path | None = _model(
+        "For depth: a dense map of relative depth or disparity, as Depth Anything gives, or a folder of them.",
+        user_path,
+    )
+
+
+@dataclass(frozen=True)
+class Outputs(Options):
+    output: Path | None = _output(
+        "The dense map: .png, .flo, .sfl, .pfm, .npy or .exr; a cloud, .ply or .pcd; or a film, .mp4.", user_path
+    )
+    confidence: Path | None = _output("The confidence map: .png (16 bit), .pfm, .npy or .exr.", user_path)
+    preview: Path | None = _output(
+        "A picture of input and result: .png or .jpg; or one .mp4 for many frames.", user_path
+    )
+    ply: Path | None = _output(
+        "Depth or scene flow as a coloured cloud in the camera's frame: .ply or .pcd.", user_path
+    )
+    map: Path | None = _output("All frames merged into one cloud in the world's frame: .ply or .pcd.", user_path)
+    voxel: float | None = _output("The side of the map's voxels. Default: about 1 % of the depth.", positive)
+    suffix: str | None = _output("The format in an output folder. Default: the sparse file's, if it can hold the map.")
+    skip_existing: bool = _output("Leave out the frames whose outputs exist.", switch, False)
+
+    clean: bool = _leaving_out("Keep only the trusted pixels in dense maps too, as clouds do.", switch, False)
+    all_pixels: bool = _leaving_out("Put every pixel into clouds and the map, guesses and sky included.", switch, False)
+    min_confidence: float | None = _leaving_out("Leave out the pixels of a lower confidence, in 0..1.", number(0, 1))
+    max_depth: float | None = _leaving_out("Leave out the pixels of a greater depth.", positive)
+
+
+@dataclass(frozen=True)
+class CheckOptions(Options):
+    frames: int = _output("Look at no more than this many frames, evenly spread.", whole(1), 20)

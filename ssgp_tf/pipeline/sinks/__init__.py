@@ -1,0 +1,46 @@
+"""The outputs of a pipeline. A new one is a module with a `Sink`, and a line in `sinks_for`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ssgp_tf import atomic
+from ssgp_tf.errors import InputError
+from ssgp_tf.io.clouds import writing
+from ssgp_tf.paths import protect_inputs
+from ssgp_tf.pipeline.options import Outputs
+from ssgp_tf.pipeline.sinks.base import Sink
+from ssgp_tf.pipeline.sinks.clouds import CloudSink
+from ssgp_tf.pipeline.sinks.film import FilmSink
+from ssgp_tf.pipeline.sinks.maps import ConfidenceSink, MapSink
+from ssgp_tf.pipeline.sinks.previews import PreviewSink
+from ssgp_tf.pipeline.sinks.world import WorldSink
+from ssgp_tf.recordings.moments import Recording
+
+
+def sinks_for(outputs: Outputs, recording: Recording) -> list[Sink]:
+    if recording.task.is_motion and (flags := outputs.changed() & {"max_depth", "map"}):
+        raise InputError(f"--{min(flags)} is for depth, and does not serve {recording.task.name}")
+    if outputs.clean and outputs.all_pixels:
+        raise InputError("--clean and --all_pixels contradict each other; give one of them")
+    format_in_folder = Path(f"any.{outputs.suffix.lstrip('.')}") if outputs.suffix and not recording.is_single else None
+    is_cloud = (format_in_folder or outputs.output or Path()).suffix.lower() in writing.SUFFIXES
+    kinds: dict[str, type[Sink]] = {
+        "output": FilmSink if FilmSink.takes(outputs.output) else CloudSink if is_cloud else MapSink,
+        "confidence": ConfidenceSink,
+        "preview": FilmSink if FilmSink.takes(outputs.preview) else PreviewSink,
+        "ply": CloudSink,
+        "map": WorldSink,
+    }
+    if not (sinks := [kind(flag, outputs, recording) for flag, kind in kinds.items() if getattr(outputs, flag)]):
+        raise InputError("nothing would be written; give --output, or another output such as --map")
+    return sinks
+
+
+def prepare(sinks: list[Sink], read: Iterable[Path]) -> None:
+    """Refuse what would fail or do harm, before any work is done."""
+    paths = [path for sink in sinks for path in sink.paths()]
+    protect_inputs(read, paths)
+    for sink in sinks:
+        atomic.check_writable(sink.target / "any" if sink.is_folder else sink.target)
+    for folder in {path.parent for path in paths}:
+        atomic.remove_leftovers(folder)
