@@ -1,7 +1,8 @@
 """python -m benchmarks [GROUP ...]. Run nothing else meanwhile.
 
 Time and memory, all by default: speed command large matcher training scale steady pipeline lists
-On the real frames in SSGP_DATA: drive accuracy confidence robustness prior picture frames cleaning history check adapt
+On the real frames in SSGP_DATA: drive accuracy confidence robustness prior picture frames cleaning history
+  check calibration adapt
 The parts of adapt: adapt_stereo adapt_one_camera adapt_flow adapt_scene_flow adapt_paper adapt_depth_camera
 """
 
@@ -14,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import accuracy, adaptation, cases, commands, picture, priors, recordings
+from benchmarks import accuracy, adaptation, calibration, cases, commands, picture, priors, recordings
 from ssgp_tf import console
 from ssgp_tf.machine import has_bfloat16
 
@@ -107,7 +108,14 @@ def main() -> None:
         picture.picture,
         accuracy.frames,
     )
-    on_recordings = (drive, recordings.cleaning, recordings.history, recordings.check, adaptation.adapt)
+    on_recordings = (
+        drive,
+        recordings.cleaning,
+        recordings.history,
+        recordings.check,
+        calibration.calibration,
+        adaptation.adapt,
+    )
     groups = {group.__name__: group for group in (*timings, *on_real_frames, *on_recordings)} | adaptation.ADAPTATIONS
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)

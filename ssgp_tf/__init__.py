@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ssgp_tf.models.paper import build_model
     from ssgp_tf.models.store import load_preset
     from ssgp_tf.models.trainable import Trainable
+    from ssgp_tf.pipeline.calibrating import calibrate
     from ssgp_tf.pipeline.checking import check
     from ssgp_tf.pipeline.filling import fill
     from ssgp_tf.pipeline.history import History
@@ -38,6 +39,7 @@ __all__ = [
     "Trainable",
     "WorldMap",
     "build_model",
+    "calibrate",
     "check",
     "depth_to_cloud",
     "fill",
@@ -55,6 +57,7 @@ _HOMES = {
     "Camera": "ssgp_tf.sensors.camera",
     "History": "ssgp_tf.pipeline.history",
     "WorldMap": "ssgp_tf.pipeline.world_map",
+    "calibrate": "ssgp_tf.pipeline.calibrating",
     "check": "ssgp_tf.pipeline.checking",
     "fill": "ssgp_tf.pipeline.filling",
     "open_recording": "ssgp_tf.recordings.opening",

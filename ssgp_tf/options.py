@@ -101,9 +101,9 @@ def whole(least: int) -> Parse:
     return parse
 
 
-def number(least: float, most: float = math.inf) -> Parse:
+def number(least: float = -math.inf, most: float = math.inf) -> Parse:
     rule = f"a number from {least:g} to {most:g}" if most < math.inf else f"a number of {least:g} or more"
-    return lambda value: _number(value, lambda x: least <= x <= most, rule)
+    return lambda value: _number(value, lambda x: least <= x <= most, rule if least > -math.inf else "a number")
 
 
 def positive(value: Any) -> float:

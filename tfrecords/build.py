@@ -106,7 +106,7 @@ def _source(values: BuildOptions, flags: Flags) -> Source:
         raise InputError(f"--root is required: the folder that holds {dataset.layout}")
     if inputs.depth_scale not in (None, dataset.depth_scale) and "depth_scale" not in dataset.flags:
         raise InputError(f"--depth_scale is for --dataset=folder and recording; {values.dataset} has its own")
-    if values.dataset == "recording" and not (values.root or inputs.image or inputs.bag):
+    if values.dataset == "recording" and not (values.root or inputs.image or inputs.bag or inputs.capture):
         raise InputError(
             "a recording is KITTI's raw data as --root, a bag as --bag, or folders as --image and --sparse"
         )

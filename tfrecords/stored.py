@@ -38,7 +38,9 @@ def describe(dataset: str, source: Source, shard_size: int) -> str:
     if dataset == "recording":  # its options are named only if they are used
         changed = source.inputs.changed() - {"max_megapixels"}
         shown |= {
-            name: name in (*ROLES, "bag", "calib") or x for name, x in asdict(source.inputs).items() if name in changed
+            name: name in (*ROLES, "bag", "calib", "capture", "sparse_mask") or x
+            for name, x in asdict(source.inputs).items()
+            if name in changed
         }
         shown |= {"one_camera": source.one_camera}
     return f"2 {dataset} Source({', '.join(f'{name}={value!r}' for name, value in shown.items())}) {shard_size}"

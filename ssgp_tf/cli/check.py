@@ -20,8 +20,6 @@ from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.runtimes import locate
 from ssgp_tf.tasks import get_task
 
-_OFF_PX = 3  # a larger shift is more than the method's own error
-
 
 def run(flags: Flags) -> int:
     chosen, outputs, most = flags.options(ModelOptions), flags.options(CheckOutputs), flags.options(CheckOptions).frames
@@ -51,9 +49,11 @@ def run(flags: Flags) -> int:
         findings.add(frame)
     for warning in (*warnings, *recording.warnings):
         console.warn(warning)
-    _report(figures := findings.figures(), findings)
+    _report(figures := findings.figures(recording), findings)
     if outputs.json:
         atomic.write_json(outputs.json, figures)
+    if figures["is_off"]:
+        raise InputError("the calibration is off, and no model makes up for that; mend it with `ssgp calibrate`")
     return int(has_failed)
 
 
@@ -73,5 +73,6 @@ def _report(figures: dict[str, Any], findings: Findings) -> None:
             f"These frames cannot tell the shift in {' and '.join(unknown)}. That takes several frames with objects "
             f"that stand out in both depth and image, and a shift of less than {findings.alignment.reach} px."
         )
-    if any(abs(value) > _OFF_PX for value in known.values()):
-        console.warn(f"the calibration is off: the points are shifted by {words}, and no model makes up for that")
+    if turns := {axis: figures[f"turn_{axis}"] for axis in "xyz" if figures[f"turn_{axis}"] is not None}:
+        said = ", ".join(f"{turn:+.2f} degrees about {axis}" for axis, turn in turns.items() if turn)
+        print(f"Turn of the points against the camera: {said or 'none about ' + ', '.join(turns)}")

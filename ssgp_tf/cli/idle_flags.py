@@ -14,7 +14,7 @@ def idle_on_frame(given: set[str], frame: Frame, recording: Recording, sinks: li
     is_many, is_posed = not recording.is_single, points.scan and inputs.extrinsics
     has_clouds, has_poses = (
         any(isinstance(x, CloudSink) for x in sinks),
-        "history" in given or any(x.needs_poses for x in sinks),
+        given & {"history", "parallax"} or any(x.needs_poses for x in sinks),
     )
     is_triangulated = frame.stereo and not is_motion
     has_camera = is_posed or has_clouds or is_triangulated or has_poses or (points.scan and inputs.bag)
@@ -41,9 +41,19 @@ def idle_on_frame(given: set[str], frame: Frame, recording: Recording, sinks: li
             is_triangulated or (is_motion and has_clouds),
         ),
         ("suffix history", "many frames", is_many),
-        ("pair", "folders", is_many and not inputs.bag and (not moment.pictures or "sparse" in moment.files)),
+        (
+            "pair",
+            "folders",
+            is_many and not (inputs.bag or inputs.capture) and (not moment.pictures or "sparse" in moment.files),
+        ),
         ("max_gap", "--pair=time or a bag", inputs.bag or (is_many and inputs.pair == "time")),
-        ("poses", "--history or --map", has_poses),
+        (
+            "poses",
+            "--history, --map or a sweep with times",
+            has_poses or (points.scan and points.scan.measured is not None),
+        ),
+        ("time_offset", "frames with times", moment.delay is not None),
+        ("min_sparse_mask", "--sparse_mask", "sparse_mask" in moment.files),
         ("poses_of pose_axes", "--poses", inputs.poses or inputs.bag),
         ("voxel", "--map", "map" in given),
         ("all_pixels", "clouds and --map", has_clouds or "map" in given),

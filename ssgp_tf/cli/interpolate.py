@@ -46,11 +46,12 @@ def run(flags: Flags) -> int:
     folders = [path for path in (outputs.output, outputs.confidence, outputs.preview, outputs.ply) if path]
     recording = open_for_task(inputs, get_task(model.task), folders)
     targets = sinks.sinks_for(outputs, recording)
+    draws_on_others = filling.history or filling.parallax
     needs_poses = any(sink.needs_poses for sink in targets)
-    needs_unit = any(sink.needs_unit for sink in targets) or outputs.max_depth or (filling.history and inputs.poses)
+    needs_unit = any(sink.needs_unit for sink in targets) or outputs.max_depth or (draws_on_others and inputs.poses)
     recording, total = replace(recording, any_unit=not needs_unit), len(recording)
     read = itertools.chain(recording.files(), locate.model_files(chosen.model, task), flags.files)
-    if outputs.skip_existing and not filling.history:  # later frames need a frame, even if its own files do not
+    if outputs.skip_existing and not draws_on_others:  # later frames need a frame, even if its own files do not
         recording = recording.only(lambda moment: not all(sink.has(moment) for sink in targets))
     pipeline = Pipeline(recording, model, filling, "needed" if needs_poses else "")
     sinks.prepare(targets, itertools.chain(read, pipeline.priors.files() if pipeline.priors else ()))
@@ -108,9 +109,12 @@ class _Report:
         if self._pose_fault:
             raise InputError(self._pose_fault)
         name = self._targets[0].target
+        for remark in self._recording.remarks:
+            print(f"{name}: {remark}")
         if not self._recording.is_single:
             counts = [f"{done} of {done + skipped + failed} frames done", *([f"{skipped} skipped"] if skipped else [])]
-            print(f"{name}: {', '.join(counts)}, {failed} failed", *([self._model] if done else []), sep="; ")
+            used = (self._recording.pose_source and f"with {self._recording.pose_source}", self._model)
+            print(f"{name}: {', '.join(counts)}, {failed} failed", *(filter(None, used) if done else []), sep="; ")
         elif skipped:
             print(f"{name}: exists, so it is skipped")
         return int(bool(failed))

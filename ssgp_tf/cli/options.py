@@ -27,6 +27,12 @@ class CheckOutputs(Options):
 
 
 @dataclass(frozen=True)
+class CalibrateOutputs(Options):
+    output: Path | None = _output("The mended pose, as a .yaml file that --extrinsics takes.", user_path)
+    preview: Path = _output("Draw the points before and after here.", user_path, Path("ssgp_calibrate.png"))
+
+
+@dataclass(frozen=True)
 class ExportOptions(Options):
     model: str = _model(
         "`preset`, `preset:large` for depth, `preset:paper`, a .keras file or a run folder.", str, "preset"
@@ -60,6 +66,9 @@ COMMANDS = {
     "check": Command(
         "Measure a depth model and the calibration on your own frames, without any truth.",
         (ModelOptions, Inputs, CheckOptions, CheckOutputs),
+    ),
+    "calibrate": Command(
+        "Mend the pose of a range sensor from a recording, without a target.", (Inputs, CalibrateOutputs)
     ),
     "export": Command("Write a model for TF Serving, ONNX Runtime, LiteRT or Keras.", (ExportOptions,)),
     "demo": Command("Fill the depth of a real photograph.", (DemoOptions,)),

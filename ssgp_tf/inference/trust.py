@@ -13,9 +13,11 @@ _GAPS = 3.5  # a hole may be this many times as wide as the usual gap between po
 _LEAST_HOLE = 0.012  # and in any case this share of the frame's diagonal
 
 
-def trusted_pixels(result: Prediction, sparse: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """bool [H,W], given the points that the map was filled from."""
-    trusted = _among_points(mask)
+def trusted_pixels(
+    result: Prediction, sparse: np.ndarray, mask: np.ndarray, added: np.ndarray | None = None
+) -> np.ndarray:
+    """bool [H,W], given the points that were measured, and the mask of any that parallax has `added`."""
+    trusted = _among_points(mask) if added is None else _among_points(mask) | _among_points(mask | added)
     if result.dense.shape[2] == 1:
         depth = result.dense[..., 0]
         trusted &= ~_flying(depth) & (result.depth_error(sparse[mask]) < _MOST_ERROR * depth)

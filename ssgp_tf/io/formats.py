@@ -39,6 +39,12 @@ _NOT_READ = (
         ".bag .mcap .db3",
         "give it as --bag, and its topics as --image and --sparse",
     ),
+    (
+        "a Feather or Parquet table",
+        rb"ARROW1|PAR1",
+        ".feather .parquet",
+        "load it with pandas, and save it as CSV or JSON",
+    ),
     ("a LAS file", rb"LASF", ".las .laz", f"load x, y, z with laspy, {_SAVE}"),
     ("an E57 file", rb"ASTM-E57", ".e57", f"load x, y, z with pye57, {_SAVE}"),
     ("a packet capture", rb"\xd4\xc3\xb2\xa1", ".pcap .pcapng", f"{_UNPACK} with the sensor's own tools"),
@@ -68,12 +74,17 @@ def identify(path: Path) -> str:
     for name, signature in _SIGNATURES.items():
         if re.match(signature, head):
             return name
-    for what, magic, suffixes, way_out in _NOT_READ:
-        if suffix in suffixes.split() or (magic and re.match(magic, head)):
-            raise InputError(f"{path}: {what}{'' if 'never' in what else ', which is not read'}; {way_out}")
+    refuse_foreign(path, head, _NOT_READ)
     if suffix in (*MAP_SUFFIXES, *PICTURE_SUFFIXES, ".bin", ".pcd", ".ply"):
         return suffix.replace(".tiff", ".tif")
     return {b"PIEH": ".flo", b"PK\x03\x04": ".npz"}.get(head[:4], "text")
+
+
+def refuse_foreign(path: Path, head: bytes = b"", kinds: tuple = _NOT_READ[:-1]) -> None:
+    """Name a format that is not read, by its suffix or its first bytes, and the way to convert it."""
+    for what, magic, suffixes, way_out in kinds:
+        if path.suffix.lower() in suffixes.split() or (magic and re.match(magic, head)):
+            raise InputError(f"{path}: {what}{'' if 'never' in what else ', which is not read'}; {way_out}")
 
 
 def colmap_folder(path: Path) -> Path | None:

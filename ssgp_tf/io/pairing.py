@@ -2,6 +2,7 @@
 
 import bisect
 import contextlib
+import math
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -47,31 +48,36 @@ def pair_by_order(found: dict[str, Named]) -> Pairs:
     return pairs
 
 
-def pair_by_time(found: dict[str, Named], max_gap: float) -> Pairs:
-    """For each of the first role's files, the nearest in time within its subfolder. No file serves twice."""
+def pair_by_time(found: dict[str, Named], max_gap: float, offset: float = 0) -> Pairs:
+    """For each of the first role's files, the nearest in time within its subfolder. No file serves twice.
+
+    `offset` is added to the times of the sparse files.
+    """
     (lead, leading), *_ = found.items()
     pairs = {name: {role: leading[name] if role == lead else [] for role in found} for name in leading}
     for own in by_subfolder(found).values():
         if all(own.values()):
             (_, times), *others = timestamps.of_files(own).items()
             for role, other_times in others:
-                for name, other in nearest_in_time(times, other_times, max_gap).items():
+                shifted = {name: time + (offset if role == "sparse" else 0) for name, time in other_times.items()}
+                for name, other in nearest_in_time(times, shifted, max_gap).items():
                     pairs[name][role] = own[role][other]
     return pairs
 
 
 def nearest_in_time(times: Mapping[_Key, float], others: Mapping[_Other, float], max_gap: float) -> dict[_Key, _Other]:
-    """Pairs within `max_gap` seconds, the closest first."""
+    """Pairs within `max_gap` seconds, the closest first. No pair is taken that would cross another."""
     timed, reach = sorted(others, key=others.__getitem__), max_gap + _GAP_TOLERANCE
     near = []
     for name, time in times.items():
         first, end = (bisect.bisect(timed, limit, key=others.__getitem__) for limit in (time - reach, time + reach))
         near += [(abs(others[other] - time), name, other) for other in timed[first:end]]
-    partners, taken = dict[_Key, _Other](), set()
+    partners, taken = dict[_Key, _Other](), [(-math.inf, -math.inf), (math.inf, math.inf)]
     for _, name, other in sorted(near, key=lambda pair: pair[0]):
-        if name not in partners and other not in taken:
+        at = bisect.bisect(taken, pair := (times[name], others[other]))
+        if name not in partners and taken[at - 1][1] < pair[1] < taken[at][1]:
             partners[name] = other
-            taken.add(other)
+            taken.insert(at, pair)
     return partners
 
 

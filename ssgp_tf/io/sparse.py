@@ -24,7 +24,7 @@ from ssgp_tf.sensors.points import (
     probe,
     refuse_zeros_as_holes,
 )
-from ssgp_tf.sensors.projection import project_points, unproject
+from ssgp_tf.sensors.projection import in_view, project_points, unproject
 from ssgp_tf.tasks import Task, get_task
 
 _NARROWEST_MAP = 5  # columns of a coarse sensor; fewer are a list's
@@ -41,6 +41,9 @@ class SparseOptions:
     normalised: bool = False  # whether a list's coordinates run from -1 to 1
     covers: str | None = None  # which part of the image a coarser depth map shows
     remove_hidden: bool = True
+    stamp: float | None = None  # the cloud's time on its own clock
+    delay: float | None = None  # seconds from the image to that, if they are known
+    mask: np.ndarray | None = None  # where points count
 
 
 def read_sparse(path: Path, task: str, shape: tuple[int, ...], image: Path, options: SparseOptions) -> Points:
@@ -56,7 +59,8 @@ def read_sparse(path: Path, task: str, shape: tuple[int, ...], image: Path, opti
         xyz, layout = raw.read(path, options.columns)
         points = project(path, xyz, shape, options).remarking(layout)
     elif kind in clouds.FORMATS:
-        points = project(path, clouds.read_cloud(path), shape, options)
+        xyz, times = clouds.read_with_times(path, kind, options.stamp)
+        points = project(path, xyz, shape, options, times)
     elif kind == "text":
         points = _from_text(path, spec, shape, image, options)
     else:
@@ -100,8 +104,14 @@ def read_map(path: Path, task: Task, options: SparseOptions) -> Points:
 def project(
     name: Path, xyz: np.ndarray, shape: tuple[int, ...], options: SparseOptions, times: np.ndarray | None = None
 ) -> Points:
+    """`times` count from the cloud's own stamp."""
     rig = options.rig
     camera, pose = rig.resolve(name, shape)
+    if options.delay is not None:
+        times = np.full(len(xyz), options.delay) if times is None else times + options.delay
+    elif times is not None:  # the image is taken to show the middle of what the sweep has of its view
+        seen = in_view(poses.moved(xyz, pose), camera, shape)[0] & xyz.any(1)
+        times = times - np.median(times[seen] if seen.any() else times)
     points = project_points(xyz, camera, pose, shape, times, remove_hidden=options.remove_hidden)
     if points.outside and not points.mask.any():
         advice = "drop" if rig.invert else "add"
@@ -121,7 +131,9 @@ def in_image(
         if path.suffix.lower() not in (".png", ".npz"):  # these two mark what is missing apart from the values
             refuse_zeros_as_holes(path, points.values, points.mask)
         return points
-    if view := rig.depth_view():
+    if options.mask is not None and options.mask.shape == own:  # a sensor's confidence lies on its own grid
+        points = points.within(options.mask)
+    if view := rig.depth_view(own, shape):
         check_same_size(rig.depth_intrinsics or "the depth camera's calibration", view.shape or own, path, own)
         if not rig.has_camera:
             raise InputError(f"{path}: --depth_intrinsics needs the colour camera too; give --intrinsics")

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,12 @@ from ssgp_tf.io.timestamps import in_seconds
 from ssgp_tf.sensors import poses
 from ssgp_tf.text import MOST_OF_A_TABLE, plain, read_lines
 
+Columns = dict[str, np.ndarray]
 _FORMS = "expected rows of `time x y z qx qy qz qw` (TUM), of 12 numbers (KITTI) or of 16, or 4x4 matrices"
 _MOST_NUMBERS, _NANOSECONDS = 100_000_000, 1e17
 _NARROWEST = 4  # numbers in a row of a matrix
 _PROBED_LINES = 200
+_SUMMARY = re.compile("total|sum|mean|average", re.IGNORECASE)  # a spreadsheet's last row
 _COLUMN_NAMES = (
     r"t|ts|.*(time|stamp|sec).*",
     *(rf"(p|prsr|t|.*(pos|position|translation))?{axis}m?" for axis in "xyz"),
@@ -29,8 +32,13 @@ def read_trajectory(path: str | Path, quaternion: str | None = None) -> tuple[np
 
     `quaternion` is "xyzw" or "wxyz", for a file that does not say.
     """
-    path = Path(path)
-    rows, header, stated = (_array_rows(path), "", "") if path.suffix.lower() == ".npy" else _text_rows(path)
+    return read_poses(Path(path), quaternion)[:2]
+
+
+def read_poses(path: Path, quaternion: str | None, *more: str) -> tuple[np.ndarray, np.ndarray | None, Columns]:
+    """The same, and those of the `more` columns that a header names and that hold a number in each row."""
+    is_array = path.suffix.lower() == ".npy"
+    rows, header, stated, further = (_array_rows(path), "", "", Columns()) if is_array else _text_rows(path, more)
     if rows.shape[1] == 4 and not len(rows) % 4:
         rows = rows.reshape(-1, 16)
     if stated and quaternion not in (None, stated):
@@ -57,11 +65,11 @@ def read_trajectory(path: str | Path, quaternion: str | None = None) -> tuple[np
             matrix[:] = np.nan
         elif not poses.is_rotation(matrix[:3, :3]) or not np.allclose(matrix[3], (0, 0, 0, 1), atol=1e-6):
             raise InputError(f"{path}: pose {index + 1} is not a rotation and a translation, written by rows")
-    return matrices, np.array([in_seconds(time) for time in rows[:, 0]]) if is_timed else None
+    return matrices, np.array([in_seconds(time) for time in rows[:, 0]]) if is_timed else None, further
 
 
-def _named_columns(header: str, count: int) -> list[int]:
-    """Those of any time, of x, y, z, and of the quaternion's x, y, z, w; or nothing, if the header lacks one."""
+def _named_columns(header: str, count: int) -> tuple[list[int], list[str]]:
+    """Those of any time, of x, y, z, and of the quaternion's x, y, z, w, if the header has them; and all its names."""
     for line in header.splitlines():
         bare = re.sub(r"\[.*?]|\(.*?\)", "", line).strip("#%/ ")
         names = [
@@ -71,8 +79,8 @@ def _named_columns(header: str, count: int) -> list[int]:
         if -1 not in pose:
             columns = [time, *pose] if time >= 0 else pose
             leading = min(min(columns), max(len(names) - count, 0))  # words may stand before the names
-            return [column - leading for column in columns]
-    return []
+            return [column - leading for column in columns], names[leading:]
+    return [], []
 
 
 def _array_rows(path: Path) -> np.ndarray:
@@ -82,7 +90,7 @@ def _array_rows(path: Path) -> np.ndarray:
         return stored.load().astype(float).reshape(stored.shape[0], -1)
 
 
-def _text_rows(path: Path) -> tuple[np.ndarray, str, str]:
+def _text_rows(path: Path, more: Sequence[str]) -> tuple[np.ndarray, str, str, Columns]:
     """The numbers, and the lines of words above them. If those name the columns, the quaternion's stated order too."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
@@ -100,7 +108,8 @@ def _text_rows(path: Path) -> tuple[np.ndarray, str, str]:
     if not rows:
         raise InputError(f"{path}: holds no pose; {_FORMS}")
     first = next(iter(rows.values()))
-    named = _named_columns(header, len(first))
+    named, names = _named_columns(header, len(first))
+    cells_by_name = {x: {n: cells[names.index(x) :][:1] for n, cells in rows.items()} for x in more if x in names}
     columns = named or list(range(_width(first)))
     for number, cells in rows.items():
         is_whole = max(columns) < len(cells) and (named or _width(cells) == len(columns))
@@ -109,12 +118,19 @@ def _text_rows(path: Path) -> tuple[np.ndarray, str, str]:
         rows[number] = [cells[column] for column in columns]
     mark = decimal_mark(path, [cell for cells in rows.values() for cell in cells], delimiter)
     order = "".join(axis for _, axis in sorted(zip(named[-4:], "xyzw", strict=False)))
-    return to_numbers(path, rows, mark), header, order
+    further = {
+        name: to_numbers(path, cells, mark)[:, 0]
+        for name, cells in cells_by_name.items()
+        if all(cell and NUMBER.fullmatch(cell[0]) for cell in cells.values())
+    }
+    return to_numbers(path, rows, mark), header, order, further
 
 
 def _is_data(cells: list[str]) -> bool:
     """A line of words may hold a number too, as `exported 4 poses` does."""
-    return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > sum(map(bool, cells))
+    return not (cells and _SUMMARY.match(cells[0])) and 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > sum(
+        map(bool, cells)
+    )
 
 
 def _width(cells: list[str]) -> int:

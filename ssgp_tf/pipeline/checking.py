@@ -12,6 +12,7 @@ from ssgp_tf import baselines
 from ssgp_tf.errors import FatalError, InputError, naming_lack_of_memory
 from ssgp_tf.inference.interpolator import Interpolator
 from ssgp_tf.options import refuse_unknown
+from ssgp_tf.pipeline.calibrating import calibrate
 from ssgp_tf.pipeline.filling import open_model
 from ssgp_tf.pipeline.model import Model
 from ssgp_tf.pipeline.options import CheckOptions, ModelOptions
@@ -20,6 +21,9 @@ from ssgp_tf.recordings.moments import Recording
 from ssgp_tf.sensors.alignment import Alignment
 from ssgp_tf.sensors.holdout import HiddenErrors, hold_out
 from ssgp_tf.sensors.scan_lines import line_numbers
+
+_FRAMES_FOR_TURN = 6
+_OFF_PX = 3  # a larger shift is more than the method's own error
 
 
 def check(recording: Recording, model: "str | Path | Interpolator" = "preset", **flags: Any) -> dict[str, Any]:
@@ -32,7 +36,7 @@ def check(recording: Recording, model: "str | Path | Interpolator" = "preset", *
         findings.add(frame)
     for warning in recording.warnings:
         warnings.warn(warning, stacklevel=2)
-    return findings.figures()
+    return findings.figures(recording)
 
 
 def spread_frames(recording: Recording, most: int) -> Iterator[Frame | InputError]:
@@ -58,6 +62,7 @@ class Findings:
     alignment: Alignment = field(default_factory=Alignment)
     patterns: set[str] = field(default_factory=set)  # in which the points were hidden
     frames: int = 0
+    has_camera: bool = False
 
     def add(self, frame: Frame) -> None:
         points, lines = frame.points, line_numbers(frame.points)
@@ -68,11 +73,18 @@ class Findings:
                 self.nearest.add(baselines.nearest(points.values, given)[scored], points.values[scored])
                 self.patterns.add(pattern)
             self.alignment.add(frame.image, points, lines)
-        self.frames += 1
+        self.frames, self.has_camera = self.frames + 1, frame.camera is not None
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self, recording: Recording) -> dict[str, Any]:
         if not self.errors.count:
             raise InputError("no frame has enough points to hide some of them")
         errors = self.errors.result() | {f"nearest_{key}": x for key, x in self.nearest.result().items()}
         shift, counts = self.alignment.shift(), {"frames": self.frames, "hidden_points": self.errors.count}
-        return {"format_version": 1, "unit": "mm", **errors, "shift_x": shift.x, "shift_y": shift.y, **counts}
+        turns: dict[str, float | None] = dict.fromkeys(("turn_x", "turn_y", "turn_z"))
+        if self.has_camera:
+            found = calibrate(recording, only_turn=True, frames=min(self.frames, _FRAMES_FOR_TURN))
+            told = zip(turns, (0 - found.turn).tolist(), found.deviation, strict=False)
+            turns |= {key: turn for key, turn, deviation in told if np.isfinite(deviation)}
+        is_off = any(turns.values()) or max(abs(shift.x or 0), abs(shift.y or 0)) > _OFF_PX
+        alignment = {"shift_x": shift.x, "shift_y": shift.y, **turns, "is_off": is_off}
+        return {"format_version": 1, "unit": "mm", **errors, **alignment, **counts}

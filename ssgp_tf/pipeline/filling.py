@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,13 @@ from ssgp_tf.pipeline.earlier_points import EarlierPoints
 from ssgp_tf.pipeline.model import MOST_SMALL_PIXELS, Model
 from ssgp_tf.pipeline.options import FillOptions, ModelOptions
 from ssgp_tf.pipeline.overlap import ordered_map
+from ssgp_tf.pipeline.parallax import EarlierViews, add_parallax
 from ssgp_tf.pipeline.results import Failure, Result
 from ssgp_tf.recordings.frames import Frame, SceneCutError, read_frame
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.priors import Priors
 from ssgp_tf.recordings.tracking import Tracker
+from ssgp_tf.sensors.deskewing import is_skewed
 from ssgp_tf.sensors.points import Unit
 
 IN_ORDER, SIDE_BY_SIDE = 1, 2  # the threads of a stage
@@ -29,6 +32,7 @@ def fill(
     recording: Recording,
     model: "str | Path | Interpolator" = "preset",
     history: int = 0,
+    parallax: bool = False,
     *,
     on_error: Callable[[InputError], object] | None = None,
     **flags: Any,
@@ -44,7 +48,7 @@ def fill(
     with the error instead, and the other frames go on.
     """
     refuse_unknown(flags, ModelOptions, FillOptions)
-    options = FillOptions.among(flags | {"history": history})
+    options = FillOptions.among(flags | {"history": history, "parallax": parallax})
     return _as_results(Pipeline(recording, open_model(model, recording, flags), options, poses="wanted"), on_error)
 
 
@@ -83,10 +87,12 @@ class Pipeline:
     def __init__(self, recording: Recording, model: Model, options: FillOptions, poses: str = "") -> None:
         """`poses` is "needed"; or "wanted", so that frames get one where they can; or empty, to spare the odometry."""
         task = recording.task
-        if task.is_motion and (flags := options.changed() & {"history", "prior"}):
+        if task.is_motion and (flags := options.changed() & {"history", "parallax", "prior"}):
             raise InputError(f"--{min(flags)} is for depth, and does not serve {task.name}")
         self.recording, self._model, self._options = recording, model, options
-        self._poses = "needed" if options.history else poses
+        self._poses = "needed" if options.history or (options.parallax and len(recording) > 1) else poses
+        if not task.is_motion and recording.outline and recording.outline[0].files.keys() >= {"sparse", "right_image"}:
+            self._options = replace(options, parallax=True)  # nothing else would use the right view
         self.priors = Priors(options.prior, not recording.is_single) if options.prior else None
         self._largest = 0  # pixels of the largest frame so far
         model.expect(len(recording))
@@ -94,23 +100,28 @@ class Pipeline:
     def run(self, *sinks: Callable[[Result], Any]) -> Any:
         """A generator of each frame's result or failure, after the `sinks` have taken it in turn."""
         recording, options = self.recording, self._options
-        steps: list[tuple[Callable[[Any], Any], int]] = [(self._read, SIDE_BY_SIDE)]
-        if self._poses:
-            steps.append(
-                (partial(self._track, Tracker(bool(recording.pose_source), recording.pose_is_sensors)), IN_ORDER)
-            )
-        steps.append((self._fill, SIDE_BY_SIDE))
+        steps: list[tuple[Callable[[Any], Any], int]] = [(self._fill, SIDE_BY_SIDE)]
         if self._poses and recording.pose_source:
             steps.append((partial(self._check_poses, stages.GivenPoses(recording.pose_source)), IN_ORDER))
         if options.history:
             steps.append((EarlierPoints(options.history).add_to, IN_ORDER))
+        if options.parallax:
+            steps += [(EarlierViews().add_to, IN_ORDER), (add_parallax, SIDE_BY_SIDE)]
+        if options.history or options.parallax:
             steps.append((partial(stages.fill_again, self._model), SIDE_BY_SIDE))
         steps += [(sink, IN_ORDER) for sink in ([stages.keep_measured] if options.keep_measured else []) + list(sinks)]
         with contextlib.ExitStack() as stack:
-            stream: Iterable[Any] = recording.moments()
+
+            def through(items: Iterable[Any], step: Callable[[Any], Any], threads: int) -> Any:
+                stream: Any = ordered_map(partial(_attempt, step), items, threads, self._may_overlap)
+                return stack.enter_context(contextlib.closing(stream))
+
+            track = partial(self._track, Tracker(bool(recording.pose_source), recording.pose_is_sensors))
+            stream = stages.sharing_motion(
+                through(through(recording.moments(), self._read, SIDE_BY_SIDE), track, IN_ORDER)
+            )
             for step, threads in steps:
-                stream = ordered_map(partial(_attempt, step), stream, threads, self._may_overlap)
-                stack.enter_context(contextlib.closing(stream))  # type: ignore[type-var]
+                stream = through(stream, step, threads)
             yield from stream
 
     def _may_overlap(self) -> bool:
@@ -127,7 +138,10 @@ class Pipeline:
         return self._poses == "needed" or (has_depth and frame.camera is not None)
 
     def _track(self, tracker: Tracker, frame: Frame) -> Frame:
-        return tracker.track(frame) if self.recording.pose_source or self._is_placed(frame) else frame
+        if self.recording.pose_source:
+            return tracker.track(frame) if self._poses else frame
+        needs_motion = is_skewed(frame.points) and frame.moment.time is not None and len(self.recording) > 1
+        return tracker.track(frame) if needs_motion or (self._poses and self._is_placed(frame)) else frame
 
     def _check_poses(self, given: stages.GivenPoses, result: Result) -> Result:
         return given.check(result) if self._is_placed(result.frame) else result
@@ -135,7 +149,7 @@ class Pipeline:
     def _fill(self, frame: Frame) -> Result:
         limit = self.recording.inputs.max_megapixels
         prior = self.priors.read(frame.moment, frame.image.shape, limit) if self.priors else None
-        return stages.fill_frame(self._model, frame, prior)
+        return stages.fill_frame(self._model, stages.deskew(frame), prior)
 
 
 def _attempt(step: Callable[[Any], Any], item: Moment | Frame | Result | Failure) -> Any:

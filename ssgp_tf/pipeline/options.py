@@ -29,6 +29,11 @@ class ModelOptions(Options):
 class FillOptions(Options):
     keep_measured: bool = _model("Return every valid input value exactly, and fill only the holes.", switch, False)
     history: int = _model("For depth: add the points of this many frames before.", whole(0), 0)
+    parallax: bool = _model(
+        "For depth: add the points that the camera's own motion, or a right view, measures where the map is unsure.",
+        switch,
+        False,
+    )
     prior: Path | None = _model(
         "For depth: a dense map of relative depth or disparity, as Depth Anything gives, or a folder of them.",
         user_path,

@@ -9,6 +9,7 @@ import numpy as np
 from ssgp_tf.errors import InputError
 from ssgp_tf.inference.prediction import Prediction
 from ssgp_tf.inference.trust import trusted_pixels
+from ssgp_tf.matching.parallax import View
 from ssgp_tf.recordings.frames import Frame
 from ssgp_tf.recordings.moments import Moment
 from ssgp_tf.sensors.camera import Camera
@@ -23,6 +24,8 @@ class Result:
     prediction: Prediction
     points: Points  # those that the model was given, or is yet to be given
     is_final: bool = True  # false once `points` has more than the prediction was made from
+    views: tuple[View, ...] = ()  # other pictures of the scene, until they have been triangulated
+    deviation: np.ndarray | None = None  # [H,W]: that of each point from parallax, as a share of its depth; else 0
     prior: np.ndarray | None = None
     prior_kind: str = ""  # what the prior proved to be, if it is used
     pose_fault: str = ""  # why the given poses of the frames so far cannot be right
@@ -66,7 +69,10 @@ class Result:
     @functools.cached_property
     def trusted(self) -> np.ndarray:
         """bool [H,W]: the pixels that are sure enough for a map."""
-        return trusted_pixels(self.prediction, self.frame.points.values, self.frame.points.mask)
+        own = self.frame.points
+        if self.deviation is None:
+            return trusted_pixels(self.prediction, own.values, own.mask)
+        return trusted_pixels(self.prediction, own.values, own.mask, self.deviation > 0)
 
     def as_stored(self, values: np.ndarray) -> np.ndarray:
         if self.points.unit is not Unit.DISPARITY:

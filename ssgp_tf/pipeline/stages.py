@@ -1,18 +1,41 @@
 """The steps that a frame takes once it is read. Those that keep a state must see the frames in order."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ssgp_tf.errors import FatalError
 from ssgp_tf.inference.prediction import Prediction
+from ssgp_tf.pipeline import parallax
 from ssgp_tf.pipeline.model import Model
-from ssgp_tf.pipeline.results import Result
+from ssgp_tf.pipeline.results import Failure, Result
 from ssgp_tf.recordings.frames import Frame
+from ssgp_tf.sensors import deskewing
 from ssgp_tf.sensors.points import Kind, Points
 from ssgp_tf.sensors.pose_check import PoseCheck
 
 DISPARITY_ERROR_PX = 0.7  # of the stereo matcher. It is alike over whole surfaces, so a model cannot see it
+
+
+def sharing_motion(items: Iterable[Frame | Failure]) -> Iterator[Frame | Failure]:
+    """Odometry knows no motion at a clip's first frame. If its sweep needs one, it waits for that of the second."""
+    held: Frame | None = None
+    for item in items:
+        frame = item if isinstance(item, Frame) else None
+        if held:
+            yield replace(held, motion=frame.motion) if frame and frame.world == held.world else held
+        held = frame if frame and not frame.motion and deskewing.is_skewed(frame.points) else None
+        if not held:
+            yield item
+    yield from [held] if held else []
+
+
+def deskew(frame: Frame) -> Frame:
+    """By odometry's motion. Given poses have done it as the frame was read."""
+    if frame.motion and deskewing.is_skewed(frame.points):
+        return replace(frame, points=deskewing.deskewed(frame.points, frame.motion))
+    return frame
 
 
 def fill_frame(model: Model, frame: Frame, prior: np.ndarray | None = None, points: Points | None = None) -> Result:
@@ -42,7 +65,8 @@ def fill_again(model: Model, result: Result) -> Result:
     """With the points that other frames have added, if there are any."""
     if result.is_final:
         return result
-    return replace(fill_frame(model, result.frame, result.prior, result.points), pose_fault=result.pose_fault)
+    again = replace(fill_frame(model, result.frame, result.prior, result.points), pose_fault=result.pose_fault)
+    return again if result.deviation is None else parallax.with_deviation(again, result.deviation)
 
 
 def keep_measured(result: Result) -> Result:

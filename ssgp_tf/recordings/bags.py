@@ -1,5 +1,6 @@
 """A bag as a recording. A first pass reads stamps, calibration and poses; later ones stream the frames."""
 
+import bisect
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -9,27 +10,39 @@ from typing import Any
 
 import numpy as np
 
-from ssgp_tf.defaults import MAX_GAP_IN_A_BAG, MILLIMETRES
+from ssgp_tf.defaults import MAX_GAP_IN_A_BAG
 from ssgp_tf.errors import InputError
-from ssgp_tf.io import fields, pairing, sparse
-from ssgp_tf.io.bags import messages
+from ssgp_tf.io import pairing
 from ssgp_tf.io.bags.bag import Bag
+from ssgp_tf.io.bags.containers import Message
 from ssgp_tf.io.calibration.rig import Rig
-from ssgp_tf.io.calibration.view import Intrinsics
-from ssgp_tf.recordings import bag_topics
-from ssgp_tf.recordings.moments import Moment, Recording
+from ssgp_tf.recordings.moments import Moment, Recording, Track
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.recordings.rigs import Rigs, hints_of
-from ssgp_tf.sensors.points import Points
-from ssgp_tf.sensors.trajectory import FrameTree, Trajectory
-from ssgp_tf.tasks import Task, get_task
+from ssgp_tf.recordings.ros import cameras, clocks, contents, topics
+from ssgp_tf.recordings.ros.cameras import Sensor
+from ssgp_tf.recordings.ros.paths import Paths
+from ssgp_tf.recordings.ros.survey import PICTURES, Header, Survey
+from ssgp_tf.sensors import poses
+from ssgp_tf.tasks import Task
+
+Numbers = dict[str, int]  # of each role's message, among those of its topic
+_SAME_STAMP = 1e-3  # seconds
+_USUAL_VIEW = (1.0, 0.75)  # half the width and the height of an unknown camera's view, at a depth of 1
 
 
 def open_bag(inputs: Inputs, task: Task, _written: Collection[Path]) -> Recording:
     reader = _Reader(inputs, needs_sparse=not task.is_motion and not inputs.right_image)
-    bag, source = reader.bag, "the bag's poses" if reader.has_poses else ""
     return Recording(
-        task, inputs, reader.outline, reader.moments, warnings=bag.warnings, pose_source=source, shared_files=bag.files
+        task,
+        inputs,
+        reader.outline,
+        reader.moments,
+        warnings=reader.bag.warnings,
+        pose_source=reader.pose_source,
+        clock_offset=reader.clock_offset,
+        remarks=tuple(reader.remarks),
+        shared_files=reader.bag.files,
     )
 
 
@@ -41,195 +54,156 @@ def names_a_topic(inputs: Inputs) -> bool:
 class _Reader:
     def __init__(self, inputs: Inputs, needs_sparse: bool) -> None:
         assert inputs.bag
-        self._inputs, self.bag = inputs, Bag(inputs.bag)
-        self._topics = bag_topics.frame_topics(self.bag, inputs, needs_sparse)
-        self._frames: dict[str, str] = {}  # each topic's frame of reference
-        self._stamps: dict[str, list[int | None]] = {topic: [] for topic in self._topics.values()}
-        self._tree = FrameTree()
-        self._odometry: dict[str, list[tuple[float, np.ndarray]]] = {}
-        self._survey()
-        self._views = {
-            role: self._view(role) for role in self._topics if self.bag.types[self._topics[role]] in bag_topics.PICTURES
-        }
-        self._choose_poses()
-        self._partners = self._pair()
-        rigs = Rigs(inputs)
-        self.outline = [self._outlined(numbers, rigs) for numbers in self._partners]
+        self._inputs, self._rigs, self.bag = inputs, Rigs(inputs), Bag(inputs.bag)
+        self._survey = Survey(self.bag, inputs.sparse.as_posix().strip("/") if inputs.sparse else None)
+        self._topics = topics.frame_topics(self._survey, inputs, needs_sparse)
+        self._firsts = cameras.first_frames(samples[0].value for samples in self._survey.infos.values())
+        self._sensors: dict[tuple[str, int], Sensor] = {}  # by role, and by the place of its CameraInfo
+        self.remarks, self.pose_source, self.clock_offset = list[str](), "", 0.0
+        self._headers = {role: self._readable(topic) for role, topic in self._topics.items()}
+        self._times = {role: self._on_the_cameras_clock(role) for role in self._topics}
+        self.outline, self._partners = list[Moment](), list[Numbers]()
+        numbers = list(self._times["image"])
+        clips = clocks.stretches(list(self._times["image"].values()))
+        for index, clip in enumerate(clips):
+            self._add_clip(numbers[clip], f"clip{index}/" if len(clips) > 1 else "")
+        if len(clips) > 1:
+            self.remarks.append(f"the clock jumps back, which parts the bag into {len(clips)} clips")
+        self._check_partners()
 
     def moments(self) -> Iterator[Moment]:
         """A message is held only until its partners have come."""
         wanted = {(self._topics[role], number) for numbers in self._partners for role, number in numbers.items()}
-        held, seen, done = dict[tuple[str, int], bytes](), Counter[str](), 0
-        for topic, content in self.bag.messages(self._stamps):
-            if (topic, seen[topic]) in wanted:
-                held[topic, seen[topic]] = content
+        held, seen, done = dict[tuple[str, int], Message](), Counter[str](), 0
+        for message in self.bag.messages(set(self._topics.values())):
+            if (key := (topic := message.channel.topic, seen[topic])) in wanted:
+                held[key] = message
             seen[topic] += 1
             while done < len(self.outline):
                 keys = {role: (self._topics[role], number) for role, number in self._partners[done].items()}
                 if not all(key in held for key in keys.values()):
                     break
-                yield self._filled(self.outline[done], {role: held[key] for role, key in keys.items()})
+                yield self._filled(done, {role: held[key] for role, key in keys.items()})
                 held = {key: content for key, content in held.items() if key not in keys.values()}
                 done += 1
 
-    def _survey(self) -> None:
-        bag = self.bag
-        for topic, content in bag.messages(
-            [*self._stamps, *bag_topics.of_type(bag, *bag_topics.TRANSFORMS, *bag_topics.ODOMETRY)]
-        ):
-            try:
-                message = bag.decode(topic, content)
-            except InputError as error:
-                bag.warnings += [str(error)] * (str(error) not in bag.warnings)
-                self._stamps.get(topic, []).append(None)
-                continue
-            if topic in self._stamps:
-                self._stamps[topic].append(messages.stamp_of(message))
-                self._frames.setdefault(topic, messages.frame_of(message))
-            elif bag.types[topic] in bag_topics.ODOMETRY:
-                pose = getattr(message.pose, "pose", message.pose)
-                self._frames.setdefault(topic, getattr(message, "child_frame_id", "").lstrip("/"))
-                sample = messages.stamp_of(message) / 1e9, messages.pose_of(pose.position, pose.orientation)
-                self._odometry.setdefault(topic, []).append(sample)
-            else:
-                for link in message.transforms:
-                    pose = messages.pose_of(link.transform.translation, link.transform.rotation)
-                    time = None if topic.endswith("_static") else messages.stamp_of(link) / 1e9
-                    self._tree.add(messages.frame_of(link), link.child_frame_id.lstrip("/"), pose, time)
-        self._tree.settle()
+    def _readable(self, topic: str) -> dict[int, Header]:
+        headers = {number: header for number, header in enumerate(self._survey.headers[topic]) if header}
+        if not headers:
+            raise InputError(f"{self.bag.path}: no message on {topic} can be read")
+        if len(headers) > 1 and len({header.stamp for header in headers.values()}) == 1:
+            raise InputError(f"{self.bag.path}: all headers on {topic} have the same stamp, so they cannot be paired")
+        return headers
 
-    def _frame(self, role: str) -> str:
-        return self._frames.get(self._topics[role], "")
-
-    def _view(self, role: str) -> Intrinsics | None:
-        topic, inputs = self._topics[role], self._inputs
-        if (role == "image" and (inputs.intrinsics or inputs.calib)) or not (
-            info := bag_topics.camera_info_of(self.bag, topic, self._frame(role))
-        ):
-            return None
-        rectified = "rect" in topic.rpartition("/image")[2] or (role != "sparse" and inputs.rectified)
-        hints = replace(hints_of(inputs), rectified=rectified)
-        return messages.view_of(f"{self.bag.path}: {info}", bag_topics.first_message(self.bag, info), hints)
-
-    def _choose_poses(self) -> None:
-        """The topic that --poses names; or else /tf if the camera moves in it; or else the only odometry."""
-        inputs, camera = self._inputs, self._frame("image")
-        self._body: tuple[Trajectory, str] | None = None  # an odometry's poses, and the frame that they are of
-        usable = [x for x in self._odometry if self._frames[x] and self._tree.connects(self._frames[x], camera)]
-        if names_a_topic(inputs):
-            candidates = [*self._odometry, *bag_topics.of_type(self.bag, *bag_topics.TRANSFORMS)]
-            topic = bag_topics.named(self.bag, inputs.poses or "", "poses", candidates)
-        else:
-            topic = usable[0] if len(usable) == 1 and not self._tree.moves(camera) else ""
-        self.has_poses = bool(topic or self._tree.moves(camera)) and (names_a_topic(inputs) or not inputs.poses)
-        if topic in self._odometry:
-            body = {"sensor": self._frames.get(self._topics.get("sparse", "")), "camera": camera}.get(
-                inputs.poses_of or ""
+    def _on_the_cameras_clock(self, role: str) -> dict[int, float]:
+        headers, stated = self._headers[role], self._inputs.time_offset if role == "sparse" else None
+        found = clocks.offsets(list(headers.values()), list(self._headers["image"].values()))
+        if stated is None and found is not None:
+            self.clock_offset = float(np.median(found))
+            self.remarks.append(
+                f"{self._topics[role]} has a clock of its own; by the times of recording, it takes "
+                f"--time_offset={self.clock_offset:.3f}"
             )
-            if not body and topic not in usable:
-                raise InputError(
-                    f"{self.bag.path}: nothing joins the camera's frame, {camera}, to that of {topic}; "
-                    "say whose poses it holds with --poses_of=camera or --poses_of=sensor"
-                )
-            self._body = (
-                Trajectory(*map(np.array, zip(*self._odometry[topic], strict=True))),
-                body or self._frames[topic],
-            )
-        self._odometry.clear()
+        offset = stated if stated is not None else 0.0 if found is None else found
+        return dict(zip(headers, (np.array([x.stamp / 1e9 for x in headers.values()]) + offset).tolist(), strict=True))
 
-    def _pose(self, time: float) -> np.ndarray | None:
-        camera = self._frame("image")
-        if not self._body:
-            return self._tree.between(camera, self._tree.ancestors(camera)[-1], time)
-        body, mount = self._body[0].at(time), self._tree.between(camera, self._body[1], time)
-        return None if body is None or mount is None else body @ mount
+    def _add_clip(self, images: list[int], folder: str) -> None:
+        inputs, place = self._inputs, self._headers["image"][images[len(images) // 2]].place
+        once = {self._times["image"][number]: number for number in reversed(images)}
+        times, paths = {once[time]: time for time in sorted(once)}, Paths(self._survey, place)
+        if names_a_topic(inputs) or not inputs.poses:
+            paths.choose(inputs, inputs.poses, self._frame("image"), self._frame("sparse"), list(times.values()))
+        self.pose_source = self.pose_source or paths.source
+        nearest = {}
+        for role in [role for role in self._topics if role != "image"]:
+            own, headers = self._times[role], self._headers[role]
+            run = list(own)[clocks.stretch_at(place, [x.place for x in headers.values()], list(own.values()))]
+            measured = {number: own[number] + self._passing(headers[number], own[number], paths) for number in run}
+            nearest[role] = pairing.nearest_in_time(times, measured, inputs.max_gap or MAX_GAP_IN_A_BAG)
+        for number in (number for number in times if all(number in own for own in nearest.values())):
+            self._partners.append({"image": number} | {role: own[number] for role, own in nearest.items()})
+            self.outline.append(self._outlined(self._partners[-1], paths, folder))
 
-    def _pair(self) -> list[dict[str, int]]:
-        """For each image that has all its partners, the number of each role's message."""
-        gap, lead = self._inputs.max_gap or MAX_GAP_IN_A_BAG, self._topics["image"]
-        times = {
-            topic: {number: stamp / 1e9 for number, stamp in enumerate(stamps) if stamp is not None}
-            for topic, stamps in self._stamps.items()
-        }
-        for topic, own in times.items():
-            if len(own) > 1 and len(set(own.values())) == 1:
-                raise InputError(
-                    f"{self.bag.path}: all headers on {topic} have the same stamp, so they cannot be paired"
-                )
-        nearest = {
-            role: pairing.nearest_in_time(times[lead], times[topic], gap) for role, topic in self._topics.items()
-        }
-        once = {time: number for number, time in reversed(times[lead].items())}
-        partners = [
-            {role: number if role == "image" else own[number] for role, own in nearest.items()}
-            for number in sorted(once.values())
-            if all(number in own for own in nearest.values())
-        ]
-        if not partners:
-            firsts = " and ".join(
-                f"{topic} starts at {min(own.values(), default=0):.3f} s" for topic, own in times.items()
-            )
+    def _passing(self, header: Header, time: float, paths: Paths) -> float:
+        """How long after its stamp a sweep passed through the camera's view."""
+        if header.sweep is None:
+            return 0.0
+        xyz, delays = header.sweep[:, :3].astype(float), header.sweep[:, 3].astype(float)
+        try:
+            rig = self._rig("", time, header.place, paths)
+            view = rig.own_view if rig.own_view and not rig.intrinsics else None
+            pose = np.linalg.inv(rig.stated_pose()[0]) if rig.invert else rig.stated_pose()[0]
+        except InputError:  # it is reported with its frame
+            return float(np.median(delays))
+        half = (view.camera.cx / view.camera.fx, view.camera.cy / view.camera.fy) if view else _USUAL_VIEW
+        xyz = poses.moved(xyz, pose)
+        seen = (np.abs(xyz[:, :2]) < xyz[:, 2:] * half).all(1) & header.sweep[:, :3].any(1)
+        return float(np.median(delays[seen] if seen.any() else delays))
+
+    def _check_partners(self) -> None:
+        gap, fewest = self._inputs.max_gap or MAX_GAP_IN_A_BAG, min(map(len, self._times.values()))
+        if not self.outline:
+            firsts = (f"{self._topics[role]} starts at {min(own.values()):.3f} s" for role, own in self._times.items())
             raise InputError(
-                f"{self.bag.path}: no header stamps lie within {gap:g} s of each other (--max_gap); {firsts}"
+                f"{self.bag.path}: no header stamps lie within {gap:g} s of each other (--max_gap, --time_offset); "
+                + " and ".join(firsts)
             )
-        if (fewest := min(map(len, times.values()))) > len(partners):
-            self.bag.warnings.append(
-                f"{self.bag.path}: {fewest - len(partners)} of {fewest} messages have no partner within {gap:g} s "
+        if all(moment.fault for moment in self.outline):
+            raise InputError(self.outline[0].fault)
+        if fewest > len(self.outline):
+            self.bag.warn(
+                f"{self.bag.path}: {fewest - len(self.outline)} of {fewest} messages have no partner within {gap:g} s "
                 "(--max_gap), and are left out"
             )
-        return partners
 
-    def _outlined(self, numbers: dict[str, int], rigs: Rigs) -> Moment:
-        stamp = self._stamps[self._topics["image"]][numbers["image"]] or 0
-        name, time = f"{stamp // 10**9:010d}.{stamp % 10**9:09d}", stamp / 1e9
+    def _frame(self, role: str) -> str:
+        return self._survey.frame(self._topics[role]) if role in self._topics else ""
+
+    def _outlined(self, numbers: Numbers, paths: Paths, folder: str) -> Moment:
+        header, time = self._headers["image"][numbers["image"]], self._times["image"][numbers["image"]]
+        name = f"{header.stamp // 10**9:010d}.{header.stamp % 10**9:09d}"
         files = {role: Path(f"{self.bag.path}:{self._topics[role]}[{number}]") for role, number in numbers.items()}
-        moment = Moment(name, files, time=time, pose=self._pose(time) if self.has_poses else None)
+        moment = Moment(folder + name, files, time=time, pose=paths.pose(header.frame, time))
+        if "sparse" in numbers:
+            is_placed = paths.pose(self._frame("sparse"), time) is not None
+            track = Track(partial(paths.pose, self._frame("sparse") if is_placed else header.frame), is_placed)
+            delay = self._times["sparse"][numbers["sparse"]] - time
+            moment = replace(moment, delay=delay, track=track if paths.source else None)
         try:
-            return replace(moment, rig=self._with_own_calibration(rigs.for_frame([name]), time))
+            return replace(moment, rig=self._rig(name, time, header.place, paths))
         except InputError as error:
-            return replace(moment, fault=str(error))
+            return replace(moment, fault=f"{self.bag.path}: {error}")
 
-    def _with_own_calibration(self, rig: Rig, time: float) -> Rig:
-        view, depth, right = (self._views.get(role) for role in ("image", "sparse", "right_image"))
-        if view and right and right.from_first is not None:
-            view = replace(view, baseline=-right.from_first[0, 3], disparity_offset=right.camera.cx - view.camera.cx)
-        if "sparse" not in self._topics:
-            return replace(rig, own_view=view)
-        source, camera = self._frame("sparse"), self._frame("image")
-        is_aligned = (
-            "sparse" in self._views
-            and not rig.depth_intrinsics
-            and (
-                not depth
-                or (source == camera and (not view or depth.camera.matrix.tolist() == view.camera.matrix.tolist()))
-            )
-        )
-        if is_aligned:
-            return replace(rig, own_view=view)
-        if (pose := self._tree.between(source, camera, time)) is None and not rig.has_pose:
-            raise InputError(
-                f"{self.bag.path}: no transform leads from the frame {source} to {camera}; give --extrinsics"
-            )
-        return replace(rig, own_view=view, own_pose=pose, own_depth_view=depth)
+    def _rig(self, name: str, time: float, place: int, paths: Paths) -> Rig:
+        sensors = {role: self._sensor(role, time, place) for role in self._topics}
+        image, source = sensors["image"], sensors.get("sparse")
+        if right := sensors.get("right_image"):
+            image = cameras.with_right_camera(image, right, paths.tree.between(right.frame, image.frame, time))
+        link = paths.tree.between(source.frame, image.frame, time) if source else None
+        return cameras.rig_of(self._rigs.for_frame([name]), image, source, link, self._firsts)
 
-    def _filled(self, moment: Moment, contents: dict[str, bytes]) -> Moment:
-        def message(role: str) -> Any:
-            return self.bag.decode(self._topics[role], contents[role])
+    def _sensor(self, role: str, time: float, place: int) -> Sensor:
+        """With the CameraInfo that held at that time."""
+        inputs, infos, topic, frame = self._inputs, self._survey.infos, self._topics[role], self._frame(role)
+        if self.bag.types[topic] not in PICTURES:
+            return Sensor(topic, frame, is_picture=False)
+        info = topics.camera_info_of(topic, frame, {name: samples[0].parent for name, samples in infos.items()})
+        if not info or (role == "image" and (inputs.intrinsics or inputs.calib)):
+            return Sensor(topic, frame, is_picture=True)
+        # Of those that were recorded around the image, the stamps tell. A CameraInfo often comes just after its image.
+        after = bisect.bisect(infos[info], place, key=lambda sample: sample.place)
+        near = infos[info][max(after - 2, 0) : after + 1]
+        due = [x for x in near if (0 < x.time <= time + _SAME_STAMP) or (not x.time and x.place < place)]
+        sample = max(due, key=lambda x: (x.time, x.place), default=near[min(after, 2) - 1 if after else 0])
+        if (role, sample.place) not in self._sensors:
+            hints = replace(hints_of(inputs), rectified=inputs.rectified and role != "sparse")
+            self._sensors[role, sample.place] = cameras.sensor_of(info, topic, frame, sample.value, hints)
+        return self._sensors[role, sample.place]
 
-        def picture(role: str) -> np.ndarray:
-            return messages.pixels_of(moment.files[role], message(role), self._inputs.max_megapixels)
+    def _filled(self, index: int, held: dict[str, Message]) -> Moment:
+        def decoded(role: str) -> Any:
+            return self.bag.decode(held[role])
 
-        def points(shape: tuple[int, ...], options: sparse.SparseOptions) -> Points:
-            name, depth = moment.files["sparse"], get_task("depth")
-            if "sparse" not in self._views:
-                xyz, times = messages.cloud_of(name, scan := message("sparse"))
-                delay = messages.stamp_of(scan) / 1e9 - (moment.time or 0)
-                return sparse.project(name, xyz, shape, options, None if times is None else times + delay)
-            if (stored := picture("sparse")).dtype == np.uint8:
-                raise InputError(f"{name}: an 8-bit picture, not depth; expected 16UC1 or 32FC1")
-            maps = replace(options.maps, depth_scale=options.maps.depth_scale or MILLIMETRES)
-            found = replace(fields.as_points(name, stored, depth, maps), depth_scale=maps.depth_scale)
-            return sparse.in_image(found, name, depth, shape, moment.files["image"], options)
-
-        pictures = {role: partial(picture, role) for role in contents if role != "sparse"}
-        return replace(moment, pictures=dict(pictures), points=points if "sparse" in contents else None)
+        topic, scales = self._topics.get("sparse", ""), self._survey.depth_scales
+        scale = next((scale for sensor, scale in scales.items() if topic.startswith(sensor)), None)
+        return contents.with_messages(self.outline[index], decoded, self._inputs.max_megapixels, scale)

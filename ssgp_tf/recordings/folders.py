@@ -40,7 +40,18 @@ def open_folders(inputs: Inputs, task: Task, written: Collection[Path]) -> Recor
         replace(paired_moment(name, pairs[name], shared, inputs, rigs), time=times.get(name))
         for name in sorted(pairs, key=lambda name: (natural(name.rpartition("/")[0]), natural(name)))
     ]
+    if inputs.pair == "time" and "sparse" in found:
+        stamps = {found["sparse"][name][0]: time for name, time in _times(found["sparse"]).items()}
+        moments = [_with_delay(moment, stamps.get(moment.files["sparse"]), inputs) for moment in moments]
+    elif inputs.time_offset:
+        moments = [_with_delay(moment, moment.time, inputs) for moment in moments]
     return Recording(task, inputs, moments, lambda: moments, warnings=warnings)
+
+
+def _with_delay(moment: Moment, stamp: float | None, inputs: Inputs) -> Moment:
+    if stamp is None or moment.time is None:
+        return moment
+    return replace(moment, delay=stamp + (inputs.time_offset or 0) - moment.time)
 
 
 def listing(sources: dict[str, Path], task: Task, written: Collection[Path]) -> dict[str, Named]:
@@ -102,7 +113,7 @@ def _pairs(found: dict[str, Named], inputs: Inputs, warnings: list[str]) -> pair
     mode, gap = inputs.pair or "name", inputs.max_gap or MAX_GAP
     if mode == "order":
         return pairing.pair_by_order(found)
-    pairs = pairing.pair_by_time(found, gap) if mode == "time" else pairing.pair_by_name(found)
+    pairs = pairing.pair_by_time(found, gap, inputs.time_offset or 0) if mode == "time" else pairing.pair_by_name(found)
     whole = {name: files for name, files in pairs.items() if all(files.values())}
     if not whole:
         sources = " and ".join(str(inputs.sources[role]) for role in found)

@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ssgp_tf import matching
-from ssgp_tf.errors import InputError
+from ssgp_tf.errors import FatalError, InputError
 from ssgp_tf.io import formats, images, sparse
 from ssgp_tf.io.fields import MOST_METRES, MapOptions
 from ssgp_tf.matching.cuts import is_cut
 from ssgp_tf.paths import file_identity
 from ssgp_tf.recordings.folders import serves_all_frames
+from ssgp_tf.recordings.masks import read_mask
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.options import FRAME_ROLES, Inputs
+from ssgp_tf.sensors import deskewing
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.pictures import all_as_rgb
 from ssgp_tf.sensors.points import Kind, Points, Unit, check_same_size, is_coarser
@@ -54,6 +56,8 @@ class Frame:
     warnings: tuple[str, ...] = ()
     pose: np.ndarray | None = None  # from the camera to the world, once the frame has been tracked
     world: tuple[str, int] = ("", 0)  # poses can only be compared if this is the same
+    right: np.ndarray | None = None  # the right picture, where the points come from another sensor
+    motion: deskewing.Motion | None = None  # the camera's, where odometry has found it
 
     @property
     def label(self) -> Path:
@@ -83,7 +87,7 @@ def read_frame(moment: Moment, recording: Recording) -> Frame:
     if moment.fault:
         raise InputError(moment.fault)
     roles, task, inputs = [role for role in FRAME_ROLES if role in moment.files], recording.task, recording.inputs
-    stored_task, options = get_task("optical_flow") if roles else task, _options(moment, recording)
+    stored_task, options = get_task("optical_flow") if roles and task.is_motion else task, _options(moment, recording)
     exif, warnings = _exif_choice(moment, stored_task, inputs, options)
     image, *others = read_images(moment, ["image", *roles], exif, inputs.max_megapixels)
     points = _read_points(moment, stored_task, image.shape, options) if "sparse" in moment.files else None
@@ -95,9 +99,23 @@ def read_frame(moment: Moment, recording: Recording) -> Frame:
     if "right_image" in roles:
         check_level(moment, image, others[roles.index("right_image")])
         stereo = stereo_of(moment, image.shape, inputs, warnings)
-    if roles or not points:
+    right = others[0] if points and roles and not task.is_motion else None
+    if right is None and (roles or not points):
         points = _matched(moment, [image, *others], points, task, inputs, stereo)
-    return Frame(moment, image, points, stereo, tuple(warnings))
+    assert points
+    if right is not None and not stereo:
+        raise FatalError(f"{moment.files['right_image']}: helps the points only with --intrinsics and --baseline")
+    if moment.track and moment.time is not None and deskewing.is_skewed(points):
+        points = deskewing.deskewed(points, deskewing.along(moment.track.pose_at, moment.time), moment.track.is_sensors)
+    if options.mask is not None and points.masked is None:
+        points = _masked(moment.files["sparse_mask"], points, options.mask)
+    return Frame(moment, image, points, stereo, tuple(warnings), right=right)
+
+
+def _masked(name: Path, points: Points, mask: np.ndarray) -> Points:
+    if not is_coarser(mask.shape, points.mask.shape):
+        check_same_size(name, mask.shape, "the image", points.mask.shape)
+    return sparse.with_any_point(name, points.within(mask))
 
 
 def read_images(moment: Moment, roles: list[str], exif: str, max_megapixels: float) -> list[np.ndarray]:
@@ -156,9 +174,9 @@ def check_level(moment: Moment, left: np.ndarray, right: np.ndarray) -> None:
 def _options(moment: Moment, recording: Recording) -> sparse.SparseOptions:
     inputs = recording.inputs
     is_scene = inputs.sparse and not recording.is_single and serves_all_frames("sparse", inputs.sparse, inputs)
-    any_unit = recording.any_unit and not moment.rig.depth_intrinsics  # a pose is in metres
+    any_unit = recording.any_unit and not moment.rig.has_depth_camera  # a pose is in metres
     return sparse.SparseOptions(
-        MapOptions(inputs.depth_scale, inputs.max_megapixels, inputs.keep_65535, any_unit),
+        MapOptions(inputs.depth_scale or moment.rig.depth_scale, inputs.max_megapixels, inputs.keep_65535, any_unit),
         moment.rig,
         inputs.columns,
         inputs.matched_size,
@@ -166,6 +184,9 @@ def _options(moment: Moment, recording: Recording) -> sparse.SparseOptions:
         inputs.normalised,
         inputs.depth_covers,
         not is_scene if inputs.remove_hidden is None else inputs.remove_hidden,  # a scene's origin is no sensor's place
+        None if moment.time is None else moment.time + (moment.delay or 0) - (inputs.time_offset or 0),
+        moment.delay,
+        read_mask(moment.files["sparse_mask"], inputs) if "sparse_mask" in moment.files else None,
     )
 
 

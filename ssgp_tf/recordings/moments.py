@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from ssgp_tf.tasks import Task
 _LATER = {"image": "next_image", "right_image": "next_right_image"}
 
 
+class Track(NamedTuple):
+    """The given poses around a moment."""
+
+    pose_at: Callable[[float], np.ndarray | None]
+    is_sensors: bool  # whether they are the range sensor's, and not the camera's
+
+
 @dataclass(frozen=True)
 class Moment:
     name: str  # what its outputs are called; a folder in front of it is a clip of its own
@@ -27,6 +35,8 @@ class Moment:
     points: Callable[[tuple[int, ...], SparseOptions], Points] | None = None
     time: float | None = None  # of the image, in seconds
     pose: np.ndarray | None = None  # from the camera to the world, if the recording or --poses gives it
+    delay: float | None = None  # seconds from the image to the stamp of its points
+    track: Track | None = None
 
     @property
     def clip(self) -> str:
@@ -58,6 +68,8 @@ class Recording:
     rate: float = 0.0  # frames a second, if known
     pose_source: str = ""  # where the moments' poses come from, if they have any
     pose_is_sensors: bool = False  # whether the poses are those of the range sensor, and not of the camera
+    clock_offset: float = 0.0  # what it has found the range sensor's clock to lack, and has added
+    remarks: tuple[str, ...] = ()  # what was found out about it, for people to read
     shared_files: tuple[Path, ...] = ()  # what is read beside the moments' own files
     any_unit: bool = False  # whether 16-bit depth of unknown scale may be filled as it is
 
@@ -68,6 +80,9 @@ class Recording:
         outline = list(filter(is_wanted, self.outline))
         names = {moment.name for moment in outline}
         return replace(self, outline=outline, moments=lambda: (x for x in self.moments() if x.name in names))
+
+    def mapped(self, change: Callable[[Moment], Moment]) -> "Recording":
+        return replace(self, outline=list(map(change, self.outline)), moments=lambda: map(change, self.moments()))
 
     def files(self) -> Iterator[Path]:
         """Every file that reading the recording may open."""

@@ -10,8 +10,9 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.io.listing import is_many
 from ssgp_tf.io.video import VIDEO_SUFFIXES
 from ssgp_tf.options import refuse_unknown
-from ssgp_tf.recordings import bags, folders, videos
+from ssgp_tf.recordings import bags, captures, folders, videos
 from ssgp_tf.recordings.given_poses import with_poses
+from ssgp_tf.recordings.masks import with_masks
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.options import FRAME_ROLES, ROLES, Inputs
 from ssgp_tf.recordings.plain_task import plain_task
@@ -29,6 +30,7 @@ def _is_video(inputs: Inputs) -> bool:
 # The first source whose test holds opens the input. Anything else is a single frame.
 SOURCES: tuple[tuple[Callable[[Inputs], object], Open], ...] = (
     (lambda inputs: inputs.bag, bags.open_bag),
+    (lambda inputs: inputs.capture, captures.open_capture),
     (_is_video, videos.open_videos),
     (lambda inputs: inputs.image and is_many(inputs.image), folders.open_folders),
 )
@@ -62,7 +64,7 @@ def open_for_task(inputs: Inputs, task: Task, written: Collection[Path] = ()) ->
     """The moments that each give one map of the task. In a sequence, those of motion span two frames."""
     gives_motion = inputs.sources.keys() - {"image", "right_image"}
     in_pairs = task.is_motion and holds_many(inputs) and bool(inputs.sequence or inputs.bag or not gives_motion)
-    if inputs.image and (task.is_motion or not inputs.bag):
+    if inputs.image and not inputs.capture and (task.is_motion or not inputs.bag):
         _check_roles(inputs, task, in_pairs)
     recording = open_moments(inputs, task, written)
     if not in_pairs:
@@ -75,9 +77,10 @@ def open_for_task(inputs: Inputs, task: Task, written: Collection[Path] = ()) ->
 def open_moments(inputs: Inputs, task: Task, written: Collection[Path] = ()) -> Recording:
     """Each frame as a moment. `task` is what --sparse holds, and `written` are folders that hold no input."""
     if not (inputs.image or holds_many(inputs)):
-        raise InputError("give the frames with --image, or with --bag")
+        raise InputError("give the frames with --image, --bag or --capture")
     source = next((source for fits, source in SOURCES if fits(inputs)), folders.open_single)
     recording = source(inputs, task, written)
+    recording = with_masks(recording, inputs.sparse_mask) if inputs.sparse_mask else recording
     return with_poses(recording) if inputs.poses and not bags.names_a_topic(inputs) else recording
 
 
@@ -88,7 +91,7 @@ def _consecutive(moments: Iterable[Moment]) -> Iterator[Moment]:
 def _check_roles(inputs: Inputs, task: Task, in_pairs: bool) -> None:
     roles, stereo = set(inputs.sources) - {"image"}, {"right_image"}
     choices: list[set[str]] = {
-        "depth": [{"sparse"}, stereo],
+        "depth": [{"sparse"}, stereo, {"sparse", *stereo}],
         "optical_flow": [{"sparse"}, {"next_image"}],
         "scene_flow": [{"sparse"}, {"sparse", "disp0", "disp1"}, set(FRAME_ROLES), {"sparse", *FRAME_ROLES}],
     }[task.name]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ssgp_tf.defaults import MATCHERS, MAX_GAP, MAX_GAP_IN_A_BAG, MAX_MEGAPIXELS
 from ssgp_tf.errors import InputError
-from ssgp_tf.options import Group, Options, name_or_numbers, positive, size, switch, whole
+from ssgp_tf.options import Group, Options, name_or_numbers, number, positive, size, switch, whole
 from ssgp_tf.paths import user_path
 
 FRAME_ROLES = ("next_image", "right_image", "next_right_image")
@@ -26,6 +26,14 @@ class Inputs(Options):
     bag: Path | None = _input(
         "A ROS 1 or ROS 2 bag, which then gives the frames, the calibration and the poses.", user_path
     )
+    capture: Path | None = _input(
+        "A folder as Stray Scanner, 3D Scanner App, TUM RGB-D or an Azure Kinect has it, which then gives all else.",
+        user_path,
+    )
+    sparse_mask: Path | None = _input(
+        "A sensor's confidence map or a mask, or a folder of them. Points are left out where it is zero.", user_path
+    )
+    min_sparse_mask: float | None = _input("Points are left out where --sparse_mask is below this.", positive)
     depth_scale: float | None = _input(
         "The steps per metre in 16-bit depth, such as 1000 for millimetres. It is asked for where it matters and "
         "nothing states it.",
@@ -108,6 +116,11 @@ class Inputs(Options):
         f"The largest time difference, in seconds, between files that pair by time. "
         f"Default: {MAX_GAP:g}, or {MAX_GAP_IN_A_BAG:g} in a bag.",
         positive,
+    )
+    time_offset: float | None = _many(
+        "The seconds to add to the range sensor's times to give the camera's. Default: none, unless a bag shows that "
+        "the two have different clocks.",
+        number(),
     )
     poses: str | None = _many(
         "The poses from the camera to the world: a TUM or KITTI trajectory, rows of 4x4 matrices, a folder with a file "

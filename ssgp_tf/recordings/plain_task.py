@@ -15,7 +15,7 @@ def plain_task(inputs: Inputs) -> Task:
     roles, is_stereo = inputs.sources.keys(), bool(inputs.right_image)
     if inputs.disp0 or (is_stereo and (inputs.next_image or inputs.sequence)):
         return get_task("scene_flow")
-    if inputs.next_image or (roles <= {"image"} and (inputs.sequence or not inputs.bag)):
+    if inputs.next_image or (roles <= {"image"} and (inputs.sequence or not (inputs.bag or inputs.capture))):
         return get_task("optical_flow")
     if inputs.bag or not inputs.sparse or inputs.extrinsics or inputs.calib:
         return get_task("depth")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.io.calibration import document, extrinsics, intrinsics, kitti
+from ssgp_tf.io.calibration import azure_kinect, document, extrinsics, intrinsics, kitti
 from ssgp_tf.io.calibration.rig import Rig
 from ssgp_tf.io.calibration.view import Hints
 from ssgp_tf.io.cells import numbers_in
@@ -41,6 +41,8 @@ class Rigs:
             folder = document.split_source(source or "")[0]
             self._files[str(source)] = by_name(folder, document.FURTHER_SUFFIXES) | by_name(folder, document.SUFFIXES)
         is_pair = bool(inputs.right_image and not inputs.sparse)
+        if inputs.intrinsics and azure_kinect.calibration_in(inputs.intrinsics):
+            return
         if inputs.intrinsics and inputs.intrinsics not in self._files:
             intrinsics.read_view(inputs.intrinsics, replace(self._hints, rectified=inputs.rectified or is_pair))
         if inputs.extrinsics and inputs.extrinsics not in self._files:

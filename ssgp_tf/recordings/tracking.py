@@ -6,6 +6,7 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.recordings.frames import Frame
+from ssgp_tf.sensors.deskewing import steady
 from ssgp_tf.sensors.odometry import Odometry
 from ssgp_tf.sensors.points import Kind
 
@@ -16,6 +17,7 @@ class Tracker:
     def __init__(self, has_poses: bool, pose_is_sensors: bool = False) -> None:
         self._has_poses, self._pose_is_sensors = has_poses, pose_is_sensors
         self._clip, self._odometry = "", Odometry()
+        self._last: Frame | None = None
 
     def track(self, frame: Frame) -> Frame:
         """The frame with its pose, or with a warning that says why it has none."""
@@ -35,8 +37,15 @@ class Tracker:
         cloud, depth = scan if frame.points.kind is Kind.CLOUD else None, frame.points.values[..., 0]
         pose = self._odometry.register(frame.image, depth, frame.required_camera(), cloud, moment.time)
         if pose is None:
-            return frame.warning(f"{frame.label}: odometry lost its track here, so no map or history has this frame")
-        return replace(frame, pose=pose, world=(moment.clip, self._odometry.restarts))
+            return frame.warning(
+                f"{frame.label}: odometry lost its track here, so this frame is in no map, and is not deskewed"
+            )
+        frame, last = replace(frame, pose=pose, world=(moment.clip, self._odometry.restarts)), self._last
+        self._last = frame
+        if not last or last.pose is None or last.world != frame.world or moment.time is None:
+            return frame
+        period = moment.time - (last.moment.time or 0)
+        return replace(frame, motion=steady(np.linalg.inv(last.pose) @ pose, period)) if period > 0 else frame
 
     def go_on_from(self, frame: Frame, pose: np.ndarray) -> None:
         """Take up odometry again after this frame, whose pose an earlier run has found."""

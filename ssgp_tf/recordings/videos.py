@@ -46,7 +46,7 @@ def open_videos(inputs: Inputs, task: Task, written: Collection[Path]) -> Record
     outline = [outlined(number) for number in range(lead.count)]
 
     def moments() -> Iterator[Moment]:
-        streams = {role: _with_gaps(video) for role, video in opened.items()}
+        streams = {role: with_gaps(video) for role, video in opened.items()}
         for moment, *frames in zip(outline, *streams.values(), strict=False):
             pictures = dict(zip(streams, frames, strict=True))
             if lost := next((role for role, frame in pictures.items() if frame is None), None):
@@ -59,7 +59,7 @@ def open_videos(inputs: Inputs, task: Task, written: Collection[Path]) -> Record
     return Recording(task, inputs, outline, moments, warnings=warnings, rate=lead.rate)
 
 
-def _with_gaps(video: Video) -> Iterator[np.ndarray | None]:
+def with_gaps(video: Video) -> Iterator[np.ndarray | None]:
     """Each frame in turn, or None in the place of one that does not decode."""
     expected = 0
     for number, frame in video:

@@ -36,7 +36,7 @@ class Alignment:
         # Along a scan line, points are close enough to place an edge. Across lines they are not.
         for axis, places in enumerate([_jumps_along(points, lines)] if lines is not None else _jumps_in(points)):
             places = places[:: 1 + len(places) // _MOST_EDGES]
-            padded = np.pad(_edge_strength(image, axis), reach)
+            padded = np.pad(edge_strength(image, axis), reach)
             around = np.lib.stride_tricks.sliding_window_view(padded, (2 * reach + 1,) * 2)
             for strip in np.array_split(places[np.argsort(places[:, 1])], _STRIPS):
                 self._votes.append(around[strip[:, 0], strip[:, 1]].sum(0))
@@ -64,11 +64,23 @@ def _peak(total: np.ndarray) -> np.ndarray:
     return np.array(np.unravel_index(total.argmax(), total.shape))
 
 
-def _edge_strength(image: np.ndarray, axis: int) -> np.ndarray:
+def edge_strength(image: np.ndarray, axis: int, blur: float = 1) -> np.ndarray:
     """Of changes along x, or for `axis` 1 along y. The local mean is taken off, so that foliage attracts nothing."""
     smooth = cv2.GaussianBlur(image.astype(np.float32), (0, 0), 1)
     strength = np.sqrt(np.abs(cv2.Sobel(smooth, -1, 1 - axis, axis)).max(2))
-    return strength - cv2.GaussianBlur(strength, (0, 0), 5)
+    if blur > 1:
+        strength = cv2.GaussianBlur(strength, (0, 0), (blur * blur - 1) ** 0.5)
+    strength -= cv2.GaussianBlur(strength, (0, 0), 3 * blur + 2)
+    return strength / (strength.std() + 1e-6)
+
+
+def near_sides(points: Points, lines: np.ndarray | None) -> list[np.ndarray]:
+    """Rows and columns of the measured points on the near side of a jump along x; and without lines, of one along y."""
+    if lines is not None:
+        return [_jumps_along(points, lines)]
+    depth = np.log(baselines.nearest(points.values[..., 0], points.mask))
+    beside = (cv2.dilate(depth, np.ones(shape, np.uint8)) for shape in ((1, 5), (5, 1)))
+    return [np.argwhere(points.mask & (farthest - depth > _JUMP)) for farthest in beside]
 
 
 def _jumps_along(points: Points, lines: np.ndarray) -> np.ndarray:

@@ -50,6 +50,7 @@ class Points:
     negative: int = 0  # depths or disparities of a map that lie below zero
     saturated: int = 0  # out-of-range codes in 16-bit depth
     hidden: int = 0  # points that the camera cannot see
+    masked: int | None = None  # points that a mask has left out, if one was applied
     kind: Kind = Kind.MAP
     unit: Unit = Unit.METRES
     depth_scale: float | None = None  # the steps a metre that their source has, and that a PNG of them keeps
@@ -60,6 +61,16 @@ class Points:
     def remarking(self, remark: str) -> "Points":
         return replace(self, remarks=(*self.remarks, remark))
 
+    def within(self, mask: np.ndarray) -> "Points":
+        """Those where the mask is true. It covers the same view, at any resolution."""
+        rows, columns = (
+            ((np.arange(new) + 0.5) * old / new).astype(np.intp)
+            for old, new in zip(mask.shape, self.mask.shape, strict=True)
+        )
+        kept, scan = self.mask & mask[np.ix_(rows, columns)], self.scan and replace(self.scan, mask=mask)
+        values = np.where(kept[..., None], self.values, np.float32(0))
+        return replace(self, values=values, mask=kept, scan=scan, masked=int(np.count_nonzero(self.mask & ~kept)))
+
     def left_out(self) -> dict[str, int]:
         """The counts that are not zero, by cause."""
         counts = {
@@ -69,6 +80,7 @@ class Points:
             "negative": self.negative,
             "out of range": self.saturated,
             "hidden from the camera": self.hidden,
+            "masked": self.masked or 0,
             "lines of text": self.skipped_lines,
         }
         return {cause: count for cause, count in counts.items() if count}

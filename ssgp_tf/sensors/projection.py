@@ -41,10 +41,21 @@ def project_points(
         ahead = kept.compress(kept @ pose[2, :3] + pose[2, 3] > 0, axis=0)
         xyz = poses.moved(ahead.astype(float, copy=False), pose)
         points = rasterize(camera.project(xyz), xyz[:, 2:], get_task("depth"), shape)
-    scan = Scan(kept.copy(), replace(camera, mounting=()), pose, None if times is None else times[returned])
+    scan = Scan(
+        kept.copy(), replace(camera, mounting=()), pose, None if times is None else times[returned], None, remove_hidden
+    )
     outside = points.outside + points.missing + len(kept) - len(ahead)
     points = replace(points, outside=outside, missing=len(cloud) - len(kept), scan=scan, kind=Kind.CLOUD)
     return without_hidden(points) if remove_hidden else points
+
+
+def reprojected(points: Points, scan: Scan) -> Points:
+    """The points as they land from another scan, or under another pose."""
+    shape = points.mask.shape
+    new = project_points(scan.xyz, scan.camera, scan.to_camera, shape, remove_hidden=scan.removes_hidden)
+    counts = {"outside": new.outside, "duplicates": new.duplicates, "hidden": new.hidden}
+    landed = replace(points, values=new.values, mask=new.mask, scan=scan, **counts)  # type: ignore[arg-type]
+    return landed if scan.mask is None else landed.within(scan.mask)
 
 
 def unproject(depth: np.ndarray, camera: Camera) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:

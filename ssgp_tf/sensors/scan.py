@@ -13,3 +13,6 @@ class Scan:
     camera: Camera
     to_camera: np.ndarray  # [4,4]
     times: np.ndarray | None = None  # [N]: seconds from the image's moment to each return, if they are known
+    measured: np.ndarray | None = None  # [N,3]: the points before they were deskewed, which still lie in the beams
+    removes_hidden: bool = True
+    mask: np.ndarray | None = None  # bool [H,W]: the pixels on which points may land

@@ -30,7 +30,7 @@ def line_numbers(points: Points) -> np.ndarray | None:
 
 
 def _of_scan(scan: Scan) -> np.ndarray | None:
-    x, y, z = scan.xyz.astype(float).T
+    x, y, z = (scan.xyz if scan.measured is None else scan.measured).astype(float).T
     azimuth, elevation = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
     for lines in (_by_elevation(elevation), _by_turns(azimuth, elevation)):
         if lines is not None:

@@ -56,11 +56,11 @@ def _spool(source: Source) -> Path:
 
 def _clips(source: Source) -> list[kitti.Clip]:
     inputs = source.inputs
-    if source.root != Path() or not (inputs.image or inputs.bag):
-        if inputs.image or inputs.bag:
+    if source.root != Path() or not (inputs.image or holds_many(inputs)):
+        if inputs.image or holds_many(inputs):
             raise InputError("--root names KITTI's raw data, and --image or --bag any other recording; give only one")
         return kitti.drives(source.root, inputs, source.one_camera)
-    if not holds_many(inputs) or not (inputs.sparse or inputs.bag):
+    if not holds_many(inputs) or not (inputs.sparse or inputs.bag or inputs.capture):
         raise InputError(
             "a recording needs many frames and their points: give --image and --sparse as folders, or --bag"
         )

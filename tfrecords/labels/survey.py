@@ -112,7 +112,7 @@ def _read(moment: Moment, clip: Clip) -> tuple[Frame, Spooled]:
         near = np.abs(xyz[:, :2]).max(1) < _WIDEST_RAY * xyz[:, 2]
         inside, x, y = in_view(xyz, scan.camera, depth.shape)
         near[inside] &= depth[y, x] > 0  # a sample's input is made from the scan, which must lose its hidden points too
-        scan = replace(scan, xyz=scan.xyz[near], times=None if scan.times is None else scan.times[near])
+        scan = Scan(scan.xyz[near], scan.camera, scan.to_camera, None if scan.times is None else scan.times[near])
     if "right_image" not in moment.files:
         return frame, Spooled(frame.image, depth, scan)
     inputs, warnings = clip.recording.inputs, list(frame.warnings)

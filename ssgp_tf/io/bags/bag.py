@@ -1,83 +1,100 @@
-"""A bag's topics, and its messages one at a time."""
+"""A bag's files, and its messages one at a time."""
 
+import collections
 import contextlib
-from collections.abc import Collection, Iterator
+import heapq
+import itertools
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from ssgp_tf.errors import InputError, first_line
-from ssgp_tf.io.bags import salvage
+from backports import zstd
 
-# Older ROS 2 bags do not hold the definitions of their messages.
-_LIVOX_POINT = "uint32 offset_time\nfloat32 x\nfloat32 y\nfloat32 z\nuint8 reflectivity\nuint8 tag\nuint8 line"
-_LIVOX_SCAN = (
-    "std_msgs/Header header\nuint64 timebase\nuint32 point_num\nuint8 lidar_id\nuint8[3] rsvd\nCustomPoint[] points"
-)
-_LIVOX_PACKAGES = ("livox_ros_driver", "livox_ros_driver2", "livox_interfaces")
+from ssgp_tf.errors import FatalError, InputError, first_line
+from ssgp_tf.io.bags import containers, definitions
+from ssgp_tf.io.bags.containers import Channel, Message
+from ssgp_tf.io.listing import list_files, natural
+
+SUFFIXES = (".bag", ".active", ".mcap", ".db3", ".zstd")
 
 
 class Bag:
-    """`types` has the message type of each topic. `warnings` fills if the bag turns out to be cut off."""
+    """`types` has the message type of each topic, once `survey` has run. `warnings` fills if the bag is cut off."""
 
     def __init__(self, path: Path) -> None:
-        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-
-        self.path, self.warnings = path, list[str]()
         if not path.exists():
             raise InputError(f"{path}: no such bag")
-        self._parts = salvage.parts_of(path)
-        self.files = (*self._parts, (path if path.is_dir() else path.parent) / "metadata.yaml")
-        is_ros_1 = salvage.is_ros_1(self._parts[0])
-        self._store = get_typestore(Stores.ROS1_NOETIC if is_ros_1 else Stores.ROS2_HUMBLE)
-        for package in _LIVOX_PACKAGES:
-            for name, text in (("CustomPoint", _LIVOX_POINT), ("CustomMsg", _LIVOX_SCAN)):
-                self._store.register(get_types_from_msg(text, f"{package}/msg/{name}"))
-        if "tf2_msgs/msg/TFMessage" not in self._store.fielddefs:
-            self._store.register(
-                get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage")
-            )
-        self._deserialize = self._store.deserialize_ros1 if is_ros_1 else self._store.deserialize_cdr
-        self._paths = self._parts if is_ros_1 else [path]
-        try:
-            with self._reader() as reader:
-                self.types = {each.topic: each.msgtype for each in reader.connections if each.msgcount}
-            self._is_whole = True
-        except Exception as error:  # rosbags passes on the errors of its decompressors and of SQLite
-            self.types, self._is_whole = {topic: kind for topic, kind, _ in self._salvaged()}, False
-            if not self.types:
-                raise InputError(
-                    f"{path}: not a ROS bag, or one without a readable message ({first_line(error)})"
-                ) from None
-            self._warn(error)
+        self.path, self.warnings, self.types = path, list[str](), dict[str, str]()
+        found = [file for file in list_files(path) if file.suffix in SUFFIXES] if path.is_dir() else [path]
+        if not found:
+            raise InputError(f"{path}: holds no .bag, .db3 or .mcap file")
+        self.files = (*found, (path if path.is_dir() else path.parent) / "metadata.yaml")
+        # A recorder that is killed as it compresses a file leaves both forms.
+        whole = [file for file in found if file.suffix != ".zstd" or file.with_suffix("") not in found]
+        self._parts = [self._unpacked(file) for file in sorted(whole, key=lambda file: natural(file.name))]
+        self._holders: dict[str, list[Path]] = collections.defaultdict(list)  # the parts that have each topic
 
-    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, bytes]]:
-        """Each message's topic and bytes, in the order of recording."""
-        if not self._is_whole:
-            yield from ((topic, content) for topic, _, content in self._salvaged() if topic in topics)
-            return
-        try:
-            with self._reader() as reader:
-                wanted = [connection for connection in reader.connections if connection.topic in topics]
-                for connection, _, content in reader.messages(wanted) if wanted else ():
-                    yield connection.topic, content
-        except Exception as error:
-            self._warn(error)
+    def survey(self) -> Iterator[Message]:
+        """Every message, file by file."""
+        for part in self._parts:
+            for message in self._read(part, lambda _: True):
+                topic, kind, encoding = message.channel
+                self.types[topic] = kind if encoding in definitions.ENCODINGS else f"{kind} as {encoding}"
+                if self._holders[topic][-1:] != [part]:
+                    self._holders[topic].append(part)
+                yield message
+        if not self.types:
+            cause = f" ({self.warnings[0].partition('(')[2].rpartition(')')[0]})" if self.warnings else ""
+            raise InputError(f"{self.path}: not a ROS bag, or one without a readable message{cause}")
 
-    def decode(self, topic: str, content: bytes) -> Any:
-        kind = self.types[topic].replace("tf/msg/tfMessage", "tf2_msgs/msg/TFMessage")
+    def messages(self, topics: Collection[str]) -> Iterator[Message]:
+        """Each topic's come in the order of the survey. Files that were recorded side by side are read side by side."""
+        groups = collections.defaultdict(set)
+        for topic in topics:
+            groups[tuple(self._holders[topic])].add(topic)
+
+        def of_group(parts: tuple[Path, ...], own: set[str]) -> Iterator[Message]:
+            return itertools.chain.from_iterable(self._read(part, lambda x: x.topic in own) for part in parts)
+
+        return heapq.merge(*itertools.starmap(of_group, groups.items()), key=lambda message: message.recorded)
+
+    def decode(self, message: Message) -> Any:
+        topic, kind, encoding = message.channel
         try:
-            return self._deserialize(content, kind)
+            return definitions.decode(message.content, kind, encoding)
         except Exception as error:  # on damaged bytes, the generated decoders raise every kind there is
             raise InputError(f"{self.path}: a message on {topic} is damaged ({first_line(error)})") from None
 
-    def _reader(self) -> contextlib.AbstractContextManager[Any]:
-        from rosbags.highlevel import AnyReader
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
-        return AnyReader(self._paths, default_typestore=self._store)
+    def _read(self, part: Path, is_wanted: Callable[[Channel], bool]) -> Iterator[Message]:
+        try:
+            for message in containers.messages_in(part, is_wanted):
+                if message.channel.encoding == "cdr" and message.content.startswith(containers.ZSTD):
+                    message = message._replace(content=containers.unpacked(message.content, "zstd"))
+                yield message
+        except Exception as error:  # the decompressors and SQLite have errors of their own
+            self.warn(f"{self.path}: is cut off or damaged ({first_line(error)}); the messages before that are used")
 
-    def _salvaged(self) -> Iterator[salvage.Message]:
-        return (message for part in self._parts for message in salvage.messages_in(part))
-
-    def _warn(self, error: Exception) -> None:
-        warning = f"{self.path}: is cut off or damaged ({first_line(error)}); the messages before that are used"
-        self.warnings += [warning] * (warning not in self.warnings)
+    def _unpacked(self, file: Path) -> Path:
+        """SQLite needs a whole file, so a compressed one is unpacked once, for as long as the bag is open."""
+        if file.suffix != ".zstd":
+            return file
+        folder = Path(tempfile.mkdtemp(prefix="ssgp-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        try:
+            # If it is cut off, reading it will say so.
+            with (
+                contextlib.suppress(EOFError, zstd.ZstdError),
+                zstd.open(file) as packed,
+                (folder / file.stem).open("wb") as plain,
+            ):
+                shutil.copyfileobj(packed, plain, 1 << 16)
+        except OSError as error:
+            raise FatalError(f"{file}: cannot be unpacked ({first_line(error)}); TMPDIR names the place") from None
+        return folder / file.stem

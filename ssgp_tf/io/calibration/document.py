@@ -15,6 +15,7 @@ from ssgp_tf.errors import InputError, first_line
 from ssgp_tf.io import formats, npy
 from ssgp_tf.io.calibration import syntax
 from ssgp_tf.io.cells import GAP_OR_BRACKETED, numbers_in
+from ssgp_tf.io.formats import refuse_foreign
 from ssgp_tf.text import plain, read_lines
 
 IDENTITY = "identity"
@@ -91,6 +92,7 @@ def load(source: str | Path) -> Document:
     path = split_source(source)[0]
     if path.suffix.lower() in (".npy", ".npz"):
         return from_tree(str(source), _arrays(path))
+    refuse_foreign(path)
     # YAML refuses the stray bytes of a legacy code page, which can only be in words.
     lines = [plain(line).encode(errors="replace").decode() for line in read_lines(path)]
     comments = [line for line in lines if line.lstrip().startswith("#")]

@@ -156,3 +156,10 @@ def _gathered(doc: Document) -> Iterator[Entry]:
         elif parent:
             branch = vector((*parent[:-1], f"{parent[-1]}_wxyz"), "wxyz", "q", "") or vector(parent, "xyz", "t", "")
             yield from filter(None, [branch])
+
+
+def stated_end(source: str) -> str | None:
+    """In which camera of a rig the pose ends, if its file says so, as those of `ssgp calibrate` do."""
+    if not source.lower().endswith((".yaml", ".yml")):
+        return None
+    return next((str(entry.value) for entry in document.load(source).entries if entry.name == "extrinsicsinto"), None)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.io.calibration import document, extrinsics, kitti, lenses, stereo
+from ssgp_tf.io.calibration import azure_kinect, document, extrinsics, kitti, lenses, stereo
 from ssgp_tf.io.calibration.block import Block
 from ssgp_tf.io.calibration.document import Document, Entry, Keys
 from ssgp_tf.io.calibration.view import Hints, Intrinsics
@@ -38,6 +38,8 @@ def kitti_view(calibration: kitti.Calibration, index: int) -> Intrinsics:
 def read_view(source: str | Path, hints: Hints) -> Intrinsics:
     if calibration := kitti.calibration_in(source):
         return kitti_view(calibration, hints.camera)
+    if azure_kinect.calibration_in(source):
+        raise InputError(f"{source}: an Azure Kinect's cameras depend on the frames' sizes; give it as --intrinsics")
     return view_in(document.load(source), hints, document.split_source(source)[1])
 
 

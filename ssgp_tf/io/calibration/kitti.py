@@ -9,6 +9,7 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.cells import numbers_in
+from ssgp_tf.io.formats import refuse_foreign
 from ssgp_tf.sensors import poses
 from ssgp_tf.text import plain, read_lines
 
@@ -98,6 +99,7 @@ def calibration_in(source: str | Path) -> Calibration | None:
     """The calibration, if `source` is KITTI raw's folder or a file with its projection matrices."""
     if is_raw_folder(path := Path(source)):
         return Calibration([path])
+    refuse_foreign(path)
     is_text = os.path.isfile(path) and path.suffix.lower() not in (".npy", ".npz")
     return Calibration([path]) if is_text and any(map(_PROJECTION.match, map(plain, read_lines(path)))) else None
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ssgp_tf.defaults import MILLIMETRES
 from ssgp_tf.errors import InputError
-from ssgp_tf.io.calibration import document, extrinsics, intrinsics, kitti
+from ssgp_tf.io.calibration import azure_kinect, document, extrinsics, intrinsics, kitti
 from ssgp_tf.io.calibration.kitti import Calibration
 from ssgp_tf.io.calibration.view import Hints, Intrinsics
 from ssgp_tf.sensors.camera import Camera
@@ -32,7 +33,16 @@ class Rig:
 
     @property
     def has_pose(self) -> bool:
-        return bool(self.extrinsics or self.kitti) or self.own_pose is not None
+        return bool(self.extrinsics or self.kitti) or self.own_pose is not None or bool(self._kinect())
+
+    @property
+    def has_depth_camera(self) -> bool:
+        return bool(self.depth_intrinsics or self.own_depth_view)
+
+    @property
+    def depth_scale(self) -> float | None:
+        """That which the calibration implies."""
+        return MILLIMETRES if self._kinect() else None
 
     @property
     def has_camera(self) -> bool:
@@ -54,7 +64,9 @@ class Rig:
 
     def view(self, shape: tuple[int, ...]) -> Intrinsics:
         """The camera of an image of `shape`."""
-        if self.intrinsics:
+        if kinect := self._kinect():
+            view = kinect.colour(shape)
+        elif self.intrinsics:
             view = intrinsics.read_view(self.intrinsics, self.hints)
         elif self.kitti or not self.own_view:
             view = intrinsics.kitti_view(Calibration(self.kitti), self.hints.camera)
@@ -69,21 +81,26 @@ class Rig:
             )
         return view
 
-    def depth_view(self) -> Intrinsics | None:
-        """The depth camera, if it is not aligned to the colour one."""
+    def depth_view(self, own: tuple[int, ...], image_shape: tuple[int, ...]) -> Intrinsics | None:
+        """The camera of a depth map of its `own` shape, if that is not aligned to the image."""
+        if kinect := self._kinect():
+            return None if own == image_shape[:2] else kinect.depth(own)
         if not self.depth_intrinsics:
             return self.own_depth_view
         return intrinsics.read_view(self.depth_intrinsics, replace(self.hints, rectified=False))
 
     def resolve(self, cloud: Path, shape: tuple[int, ...]) -> tuple[Camera, np.ndarray]:
         """The camera, and the pose that maps `cloud` into it."""
-        if not self.extrinsics and (self.kitti or self.own_pose is None):
+        if not self.extrinsics and (self.kitti or not self.has_pose):
             calibration, index = Calibration(self.kitti or self.kitti_near(cloud)), self.hints.camera
             _check_kitti_size(calibration, index, shape)
             return intrinsics.kitti_view(calibration, index).camera, calibration.pose(index)
         if not self.has_camera:
             raise InputError(f"{cloud}: a 3-D cloud needs the camera too; give --intrinsics")
-        view, into = self.view(shape), self.extrinsics_into
+        view, into = (
+            self.view(shape),
+            self.extrinsics_into or (self.extrinsics and extrinsics.stated_end(self.extrinsics)),
+        )
         pose, rectifier = self.stated_pose()
         pose = np.linalg.inv(pose) if self.invert else pose
         if rectifier:
@@ -97,8 +114,11 @@ class Rig:
 
     def stated_pose(self) -> tuple[np.ndarray, Calibration | None]:
         """The pose as it is stated; and KITTI's calibration, if that has led it into the rectified camera already."""
+        if (kinect := self._kinect()) and self.extrinsics in (None, self.intrinsics):
+            return kinect.pose(), None
         if not self.extrinsics:
-            assert self.own_pose is not None
+            if self.own_pose is None:
+                raise InputError(f"{self.name}: states no pose of the range sensor; give --extrinsics")
             return self.own_pose, None
         calibration = kitti.calibration_in(self.extrinsics)
         if not calibration and not self.extrinsics_into and kitti.is_scanner_file(self.extrinsics):
@@ -120,6 +140,9 @@ class Rig:
         raise InputError(
             f"{cloud}: a 3-D cloud needs calibration; give --intrinsics and --extrinsics, or KITTI's --calib"
         )
+
+    def _kinect(self) -> azure_kinect.Kinect | None:
+        return azure_kinect.calibration_in(self.intrinsics) if self.intrinsics else None
 
     def _kitti_cameras(self) -> tuple[Path, ...]:
         if not self.intrinsics:

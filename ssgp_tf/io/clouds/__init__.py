@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.io import formats, npy, row_arrays
+from ssgp_tf.io import formats, npy, point_times, row_arrays
 from ssgp_tf.io.clouds import pcd, ply, raw
 from ssgp_tf.io.columns import CLOUD
 from ssgp_tf.io.limits import check_count
@@ -24,7 +24,7 @@ def read_cloud(path: str | Path, columns: int | None = None) -> np.ndarray:
     if kind == ".bin":
         return raw.read(path, columns).xyz
     if kind in (".pcd", ".ply"):
-        return (pcd if kind == ".pcd" else ply).read(path)
+        return read_with_times(path, kind, None)[0]
     if kind == "text":
         return read_table(path, [CLOUD], []).rows
     if kind == ".npy":
@@ -34,6 +34,12 @@ def read_cloud(path: str | Path, columns: int | None = None) -> np.ndarray:
             if is_cloud_shape(stored):
                 return from_array(path, stored)
     raise InputError(f"{path}: no cloud; expected PCD, PLY, .bin, or rows of x, y, z as text or .npy")
+
+
+def read_with_times(path: Path, kind: str, stamp: float | None) -> tuple[np.ndarray, np.ndarray | None]:
+    """The points of a ".pcd" or ".ply" file, and if it has them, their times after the file's own `stamp`."""
+    rows = (pcd if kind == ".pcd" else ply).read(path)
+    return rows[:, :3], point_times.after_stamp(rows[:, 3], stamp) if rows.shape[1] > 3 else None
 
 
 def is_named_cloud(path: Path) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ssgp_tf.errors import InputError
+from ssgp_tf.io import point_times
 from ssgp_tf.io.clouds.ascii_body import read_header, read_rows
 from ssgp_tf.io.guard import decoding
 from ssgp_tf.io.limits import check_count, check_length
@@ -24,6 +25,7 @@ _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": "
 
 
 def read(path: Path) -> np.ndarray:
+    """Rows of x, y, z, and of the point's time if the file has one."""
     with decoding(path, "PLY file"), path.open("rb") as file:
         header = read_header(path, file, "end_header")
         order = _BYTE_ORDERS[next(words[1] for words in header if words[0] == "format")]
@@ -32,18 +34,17 @@ def read(path: Path) -> np.ndarray:
         if not set("xyz") <= set(names):
             raise InputError(f"{path}: its vertices have no x, y and z, but {' '.join(names)[:80]}")
         check_count(path, count)
+        read = [*"xyz", *filter(None, [point_times.field_among(names)])]
         if any(words[0] == "list" for _, own in (*(before if order else ()), (count, properties)) for words in own):
             raise InputError(f"{path}: has lists among or before its vertices; save it as a plain cloud")
         if not order:
-            return read_rows(
-                path, file, count, [names.index(axis) for axis in "xyz"], len(names), sum(n for n, _ in before)
-            )
+            return read_rows(path, file, count, [*map(names.index, read)], len(names), sum(n for n, _ in before))
         file.seek(sum(number * _row_type(own, order).itemsize for number, own in before), os.SEEK_CUR)
         row = _row_type(properties, order)
         check_length(path, path.stat().st_size - file.tell(), count * row.itemsize)
         vertices = np.memmap(path, row, "r", file.tell(), count)
         with np.errstate(invalid="ignore"):  # a signalling NaN
-            return np.stack([np.array(vertices[axis], float) for axis in "xyz"], axis=1)
+            return np.stack([np.array(vertices[key], float) for key in read], axis=1)
 
 
 def _elements_up_to_vertices(path: Path, header: list[list[str]]) -> list[tuple[int, list[list[str]]]]:

@@ -13,25 +13,27 @@ from ssgp_tf.sensors.holdout import HiddenErrors, hold_out
 from ssgp_tf.sensors.scan_lines import line_numbers
 from tests import street as scene
 from tests import support
+from tests.ssgp_tf.cli.test_calibrate import spoilt_drive
 
 CAMERA = ssgp_tf.Camera(200, 200, 159.5, 50)
 
 
 def check(ssgp, **flags):
     status, out, err = ssgp(command="check", json="check.json", **flags)
-    assert status == 0, err
-    return json.loads(Path("check.json").read_text()), out, err
+    figures = json.loads(Path("check.json").read_text())
+    assert (status, "ssgp calibrate" in err) == (figures["is_off"],) * 2, err
+    return figures, out, err
 
 
 def test_the_preset_beats_nearest_fill_and_an_untrained_model(ssgp, street, tiny_depth_model):
     figures, _, err = check(ssgp, **street.flags)
     assert figures["mae"] < 0.6 * figures["nearest_mae"]
     assert figures["mae"] < check(ssgp, model=tiny_depth_model, frames=2, **street.flags)[0]["mae"] / 2
-    assert (abs(figures["shift_x"]) <= 2, "warning" in err) == (True, False)
+    assert (abs(figures["shift_x"]) <= 2, "warning" in err, figures["is_off"]) == (True, False, False)
     assert cv2.imread("ssgp_check.png").std() > 10
 
 
-def test_a_shift_is_found_and_warned_of(ssgp, street):
+def test_a_shift_is_found_and_fails(ssgp, street):
     figures, _, err = check(ssgp, **street.flags | {"intrinsics": "200,200,166.5,45"})
     assert abs(figures["shift_x"] - 7) <= 2
     assert abs(figures["shift_y"] + 5) <= 2
@@ -67,21 +69,17 @@ def test_a_wrong_hidden_point_does_not_rule_the_figure():
     assert errors.result()["mae"] == pytest.approx((500 + 10_000) / 4)
 
 
-def test_one_degree_is_found_on_a_real_drive(ssgp, data):
-    day = data / "recordings/2011_09_26"
-    drive, calibration = day / "2011_09_26_drive_0001_sync", {"calib": day}
-    inputs = {"image": drive / "image_02/data", "sparse": drive / "velodyne_points/data", "frames": 8}
-    right, out, _ = check(ssgp, **inputs, **calibration)
-    assert max(abs(right["shift_x"]), abs(right["shift_y"])) <= 2
+@pytest.mark.slow
+@pytest.mark.parametrize("turn", [(0, 0, 0), (0, 1, 0), (0, 0, 0.5)])
+def test_a_turn_is_found_on_a_real_drive(ssgp, data, turn):
+    figures, out, _ = check(ssgp, **spoilt_drive(data, (*turn, 0, 0, 0)), frames=8)
     assert "whole lines" in out
-    from ssgp_tf.io.calibration.kitti import Calibration
-
-    turn = np.eye(4)
-    turn[:3, :3] = cv2.Rodrigues(np.radians([0, 1.0, 0]))[0]
-    np.savetxt("turned.txt", turn @ Calibration((day,)).pose(2))
-    wrong, _, err = check(ssgp, **inputs, intrinsics="721.5377,721.5377,609.5593,172.854", extrinsics="turned.txt")
-    assert 12.6 <= wrong["shift_x"] - right["shift_x"] <= 17  # f x tan(1 degree) at the centre, and more beside it
-    assert "the calibration is off" in err
+    assert [figures[f"turn_{axis}"] for axis in "xyz"] == pytest.approx(turn, abs=0.15)
+    assert figures["is_off"] == any(turn)
+    if not turn[2]:
+        assert (
+            abs(figures["shift_x"] - 14 * turn[1]) <= 3
+        )  # f x tan(1 degree) is 12.6 at the centre, and more beside it
 
 
 def test_it_needs_no_tensorflow(street, tmp_path):

@@ -41,12 +41,15 @@ class Messages:
     def compressed(self, time, content, form):
         return self.new("sensor_msgs/CompressedImage", self.header(time, "camera"), form, np.frombuffer(content, "u1"))
 
-    def cloud(self, time, xyz, frame="lidar"):
+    def cloud(self, time, xyz, frame="lidar", times=None):
         """With fields out of order, of two types, and with gaps between them."""
         layout = {"intensity": (0, 2, "u1"), "z": (4, 7, "<f4"), "x": (8, 8, "<f8"), "y": (20, 7, "<f4")}
+        layout |= {} if times is None else {"time": (16, 7, "<f4")}
         offsets, _, formats = zip(*layout.values(), strict=True)
         rows = np.zeros(len(xyz), {"names": list(layout), "formats": formats, "offsets": offsets, "itemsize": 27})
         rows["x"], rows["y"], rows["z"] = np.transpose(xyz)
+        if times is not None:
+            rows["time"] = times
         fields = [self.new("sensor_msgs/PointField", name, *where[:2], 1) for name, where in layout.items()]
         rest = (fields, False, 27, 27 * len(xyz), rows.view(np.uint8), True)
         return self.new("sensor_msgs/PointCloud2", self.header(time, frame), 1, len(xyz), *rest)

@@ -1,15 +1,21 @@
 """A bag must give what the same frames give as files."""
 
+import gc
 import json
 import struct
+import tempfile
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
+from backports import zstd
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ssgp_tf import io
+import ssgp_tf
+from ssgp_tf import InputError, io
 from ssgp_tf.io.bags import messages
 from tests import street as scene
 from tests.ssgp_tf.recordings.bag_files import KINDS, Messages, writing
@@ -70,7 +76,7 @@ def test_a_cut_off_bag_gives_what_it_holds(ssgp, street, kind):
 
 @pytest.mark.parametrize("poses", ["/tf", "/odom"])
 def test_a_bags_poses_put_the_map_into_its_world(ssgp, street, poses):
-    assert ssgp("clean", bag=record(street, "mcap", 8, poses), map="map.ply", voxel=0.1)[0] == 0
+    assert ssgp(bag=record(street, "mcap", 8, poses), map="map.ply", voxel=0.1)[0] == 0
     x, y, z = io.read_cloud("map.ply")[:, :3].T
     assert_allclose(np.median(x[(x > 5) & (y < 1) & (z < 25)]), scene.WALL_X, atol=0.03)
     assert_allclose(np.median(z[(np.abs(x - 3) < 0.3) & (y < 1) & (np.abs(z - 12) < 3)]), 12, atol=0.03)
@@ -129,3 +135,48 @@ def test_image_encodings():
     assert_array_equal(read(make.image(0, np.full((6, 8), 258 * 3 + 1, ">u2"), "16UC1")), 775)
     inverse = struct.pack("<iff", 0, 1000, -50) + cv2.imencode(".png", np.full((6, 8), 200, np.uint16))[1].tobytes()
     assert_allclose(read(make.compressed(0, inverse, "32FC1; compressedDepth png")), 1000 / (200 + 50))
+
+
+def test_compressed_images_keep_the_order_that_their_format_names():
+    make, colour = Messages(), np.broadcast_to(np.uint8([200, 100, 30]), (6, 8, 3))
+    for form, suffix in (("rgb8; tiff", ".tif"), ("rgb8; png compressed rgb8", ".png")):
+        message = make.compressed(0, cv2.imencode(suffix, colour)[1].tobytes(), form)
+        assert_array_equal(messages.pixels_of(Path("a"), message, 10), colour)
+    stripes = np.tile(np.uint8([0, 200]), (6, 4))
+    message = make.compressed(0, cv2.imencode(".png", stripes)[1].tobytes(), "bayer_rggb8; png compressed mono8")
+    assert_array_equal(messages.pixels_of(Path("a"), message, 10)[..., 0], stripes)
+
+
+@pytest.mark.parametrize(("encoding", "pairs"), [("nv12", 12), ("nv21", 12), ("nv24", 48)])
+def test_images_in_two_planes(encoding, pairs):
+    """By BT.601, (200, 100, 30) is Y 121, U 83 and V 177."""
+    planes = np.uint8([121] * 48 + ([177, 83] if encoding == "nv21" else [83, 177]) * pairs)
+    message = replace(Messages().image(0, np.zeros((6, 8), np.uint8), encoding, padding=0), data=planes)
+    assert_allclose(messages.pixels_of(Path("a"), message, 10), np.broadcast_to([200, 100, 30], (6, 8, 3)), atol=2)
+
+
+def test_depth_in_rvl_as_worked_out_on_paper():
+    """Two holes, two values (+9, -2), one hole, one value (+0). 18 takes two nibbles: 0b1010 and 0b0010."""
+    content = struct.pack("<iffII", 1, 0, 0, 3, 2) + struct.pack("<I", 0x22A23110)
+    read = partial(messages.pixels_of, Path("a"), max_megapixels=1)
+    assert read(Messages().compressed(0, content, "16UC1; compressedDepth rvl"))[..., 0].tolist() == [
+        [0, 0, 9],
+        [7, 0, 7],
+    ]
+    with pytest.raises(InputError, match="RVL is truncated"):
+        read(Messages().compressed(0, content[:-4] + b"\x88" * 4, "16UC1; compressedDepth rvl"))
+
+
+def test_a_compressed_bag_is_unpacked_once_and_leaves_nothing(street, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch := tmp_path / "scratch"))
+    scratch.mkdir()
+    (file,) = record(street, "db3").glob("*.db3")
+    Path(f"{file}.zstd").write_bytes(zstd.compress(file.read_bytes()))
+    file.unlink()
+    recording = ssgp_tf.open_recording(bag="drive")
+    assert [len(list(recording.moments())) for _ in range(2)] == [3, 3]
+    assert len(list(scratch.rglob("*.db3"))) == 1
+    del recording
+    gc.collect()
+    assert not any(scratch.iterdir())

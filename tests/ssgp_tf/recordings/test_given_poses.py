@@ -55,3 +55,9 @@ def test_a_trajectory_forgives_what_a_list_forgives(data):
                 io.read_trajectory(path)
         else:
             assert io.read_trajectory(path)[0].shape == (4, 4, 4), path
+
+
+def test_a_trajectory_from_a_spreadsheet(tmp_path):
+    (path := tmp_path / "poses.csv").write_text("t;x;y;z;qx;qy;qz;qw\n0,5;1,5;2;3;0;0;0;1\nTotal;1,5;2;3;0;0;0;1\n")
+    (pose,), (time,) = io.read_trajectory(path)
+    assert (time, pose[:3, 3].tolist()) == (0.5, [1.5, 2, 3])

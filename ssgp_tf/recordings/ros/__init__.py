@@ -1,0 +1,1 @@
+"""What ROS's messages mean together, in a bag or live: topics, clocks, cameras and the path."""

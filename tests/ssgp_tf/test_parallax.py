@@ -1,0 +1,75 @@
+"""Depth from other views, against the rendered street's truth. Its scanner sees nothing above row 30."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
+
+import ssgp_tf
+from ssgp_tf.sensors.triangulation import on_epipolar_lines, refined_step
+from tests import street as scene
+
+LOW = 58  # the test's own scans end below this row, so that walls, boards and diamonds stand above them
+
+
+@pytest.fixture
+def low_scans(street, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("scans").mkdir()
+    for name, depth in zip(street.names, street.depths, strict=True):
+        kept = (np.arange(128)[:, None] >= LOW) & (np.random.default_rng(0).random(depth.shape) < 0.1)
+        np.save(f"scans/{name}.npy", depth * kept)
+    return {"image": street.folder / "left", "sparse": "scans", "intrinsics": scene.INTRINSICS}
+
+
+def error_above(result, truth):
+    return np.abs(result.dense[:LOW, :, 0] / truth[:LOW] - 1)[truth[:LOW] < scene.SKY].mean()
+
+
+def last(parallax, **flags):
+    return list(ssgp_tf.fill(ssgp_tf.open_recording(**flags), parallax=parallax, backend="onnx"))[-1]
+
+
+def test_a_step_and_depths_come_back_from_their_matches():
+    rng, step = np.random.default_rng(0), np.eye(4)
+    step[:3, :3], step[:3, 3] = Rotation.from_rotvec([0.01, 0.03, 0]).as_matrix(), (0.3, 0, 1)
+    xyz = rng.uniform((-5, -3, 5), (5, 3, 30), (300, 3))
+    rays, matched = (x / x[:, 2:] for x in (xyz, xyz @ step[:3, :3].T + step[:3, 3]))
+    assert_allclose(on_epipolar_lines(rays, matched, step).inverse_depth, 1 / xyz[:, 2], rtol=1e-6)
+    matched[:30, :2] += 0.05
+    rough, known = np.eye(4), (np.arange(300) % 4 == 0) / xyz[:, 2]
+    rough[:3, :3], rough[:3, 3] = Rotation.from_rotvec([0.012, 0.028, 0.002]).as_matrix(), (0.28, 0.01, 0.95)
+    assert_allclose(refined_step(rough, rays, matched, known, 1, 500), step, atol=2e-3)
+
+
+def test_motion_measures_what_stands_above_the_scan(street, low_scans):
+    alone, helped = (last(x, **low_scans) for x in (False, True))
+    truth = street.depths[-1]
+    assert error_above(helped, truth) < 0.7 * error_above(alone, truth)
+    grown = helped.trusted & ~alone.trusted
+    assert (grown[:LOW].sum() > 500, np.median(np.abs(helped.dense[..., 0] / truth - 1)[grown]) < 0.03) == (True, True)
+
+
+def test_a_right_camera_is_one_more_view(street, low_scans):
+    name = street.names[0]
+    one = low_scans | {"image": street.folder / f"left/{name}.png", "sparse": f"scans/{name}.npy"}
+    fused = last(False, **one, right_image=street.folder / f"right/{name}.png", baseline=scene.BASELINE)
+    assert error_above(fused, street.depths[0]) < 0.9 * error_above(last(False, **one), street.depths[0])
+
+
+@pytest.mark.parametrize("degrees", [0, 1], ids=["still", "turning"])
+def test_a_camera_that_stays_in_its_place_adds_nothing(street, low_scans, degrees):
+    Path("images").mkdir()
+    Path("depths").mkdir()
+    matrix, sparse = np.array([[200, 0, 159.5], [0, 200, 50], [0, 0, 1]]), np.load(f"scans/{street.names[0]}.npy")
+    xyz = ssgp_tf.depth_to_cloud(sparse, camera := ssgp_tf.Camera(200, 200, 159.5, 50)).xyz
+    for index in range(5):
+        turn = Rotation.from_euler("y", degrees * index, degrees=True).as_matrix()
+        turned = cv2.warpPerspective(street.images[0], matrix @ turn @ np.linalg.inv(matrix), (320, 128))
+        cv2.imwrite(f"images/{index}.png", turned[..., ::-1])
+        np.save(f"depths/{index}.npy", ssgp_tf.project_points(xyz @ turn.T, camera, None, scene.SHAPE).values)
+    alone, helped = (last(x, **low_scans | {"image": "images", "sparse": "depths"}) for x in (False, True))
+    assert_allclose(helped.dense, alone.dense, rtol=1e-4)
