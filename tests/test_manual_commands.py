@@ -49,7 +49,7 @@ def make_files(street):
     put(Path("depth.png"), 5, "depth")
     Path("matches.txt").write_text("3 4 5 6\n130 40 132 42\n")
     Path("camera.yaml").write_text("{fx: 50, fy: 50, cx: 80, cy: 24}")
-    record(street, "ros1", 4, "/odom")
+    record(street, "ros1", 6, "/odom")
     kitti_tree(Path("data/kitti2015"), (3, 4))
     kitti_tree(Path("data/kitti2015"), (0,), "testing")
     things = Path("data/FlyingThings3D")

@@ -14,7 +14,7 @@ from tests.support import ROOT, batch, build, train
 from tfrecords.pipeline import Records
 
 
-@pytest.fixture(scope="module", params=["v1", "v2", "v3"])
+@pytest.fixture(scope="module", params=["v1", "v2", "v3", "v4"])
 def stored(request):
     return ROOT / "tests/stored" / request.param
 

@@ -59,7 +59,7 @@ class DemoOptions(Options):
 
 COMMANDS = {
     "interpolate": Command(
-        "Fill a sparse map, or those of a folder, a video or a bag.\n"
+        "Fill a sparse map, or those of a folder, a video, a bag or a capture.\n"
         "If --image is a folder or a quoted pattern, so are the other inputs, and the outputs are folders.",
         (TaskOption, ModelOptions, FillOptions, Inputs, Outputs),
     ),

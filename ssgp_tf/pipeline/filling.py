@@ -95,6 +95,7 @@ class Pipeline:
             self._options = replace(options, parallax=True)  # nothing else would use the right view
         self.priors = Priors(options.prior, not recording.is_single) if options.prior else None
         self._largest = 0  # pixels of the largest frame so far
+        self._has_filled = False
         model.expect(len(recording))
 
     def run(self, *sinks: Callable[[Result], Any]) -> Any:
@@ -125,7 +126,8 @@ class Pipeline:
             yield from stream
 
     def _may_overlap(self) -> bool:
-        return 0 < self._largest <= MOST_SMALL_PIXELS and len(self.recording) > 1
+        """Not until the model has loaded, whose peak of memory would come on top of that of other frames."""
+        return self._has_filled and self._largest <= MOST_SMALL_PIXELS and len(self.recording) > 1
 
     def _read(self, moment: Moment) -> Frame:
         frame = read_frame(moment, self.recording)
@@ -149,7 +151,8 @@ class Pipeline:
     def _fill(self, frame: Frame) -> Result:
         limit = self.recording.inputs.max_megapixels
         prior = self.priors.read(frame.moment, frame.image.shape, limit) if self.priors else None
-        return stages.fill_frame(self._model, stages.deskew(frame), prior)
+        result, self._has_filled = stages.fill_frame(self._model, stages.deskew(frame), prior), True
+        return result
 
 
 def _attempt(step: Callable[[Any], Any], item: Moment | Frame | Result | Failure) -> Any:

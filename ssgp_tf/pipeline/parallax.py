@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from ssgp_tf.matching.parallax import GRID, STEP, Measurement, Reference, View
+from ssgp_tf.matching.stereo import match_stereo
 from ssgp_tf.matching.warping import grey
 from ssgp_tf.pipeline.results import Result
 from ssgp_tf.sensors import poses
@@ -57,7 +58,12 @@ def add_parallax(result: Result) -> Result:
         return result
     dense, error = result.dense[..., 0], result.prediction.depth_error(frame.points.values[frame.points.mask])
     known = near_grid(points)
-    found = triangulated(Reference(grey(frame.image), frame.required_camera()), views, dense, error, known)
+    guess = dense
+    if frame.right is not None and frame.stereo:  # a search along the rows finds what lies far from the map
+        disparity = match_stereo(frame.image, frame.right, None, careful=True)
+        is_found = (disparity > 0) & (disparity + frame.stereo.offset > 0)
+        guess = np.divide(frame.stereo.scale, disparity + frame.stereo.offset, out=dense.copy(), where=is_found)
+    found = triangulated(Reference(grey(frame.image), frame.required_camera()), views, guess, error, known)
     with np.errstate(divide="ignore", invalid="ignore"):
         depth, share = 1 / found.inverse_depth, 1 / (found.inverse_depth * np.sqrt(found.weight))
     is_clear = cv2.distanceTransform((~points.mask).view(np.uint8), cv2.DIST_L2, 3)[GRID] > _CLEARANCE_PX

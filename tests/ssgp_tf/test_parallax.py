@@ -57,7 +57,7 @@ def test_a_right_camera_is_one_more_view(street, low_scans):
     name = street.names[0]
     one = low_scans | {"image": street.folder / f"left/{name}.png", "sparse": f"scans/{name}.npy"}
     fused = last(False, **one, right_image=street.folder / f"right/{name}.png", baseline=scene.BASELINE)
-    assert error_above(fused, street.depths[0]) < 0.9 * error_above(last(False, **one), street.depths[0])
+    assert error_above(fused, street.depths[0]) < 0.8 * error_above(last(False, **one), street.depths[0])
 
 
 @pytest.mark.parametrize("degrees", [0, 1], ids=["still", "turning"])

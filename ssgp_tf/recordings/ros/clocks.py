@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ssgp_tf.recordings.ros.survey import Header
 
@@ -34,6 +33,8 @@ def offsets(own: Sequence[Header], images: Sequence[Header]) -> np.ndarray | Non
     """
     if 2 * len({x.stamp for x in own} & {x.stamp for x in images}) > min(len(own), len(images)):
         return None
+    from scipy import ndimage
+
     stamps, image_stamps = (np.array([header.stamp / 1e9 for header in headers]) for headers in (own, images))
     ends = stamps + [0 if header.sweep is None else float(header.sweep[:, 3].max()) for header in own]
     delays, image_delays = [x.recorded for x in own] - ends, [x.recorded for x in images] - image_stamps

@@ -44,14 +44,15 @@ def test_python_and_the_builder_ask_too():
         support.build("folder", "records", root="set", task="depth")
 
 
-def test_a_png_keeps_its_unit_and_states_a_known_one(ssgp):
+def test_a_png_keeps_its_unit_and_states_a_known_one(ssgp, preset):
+    metres = preset("depth")(IMAGE[..., ::-1], MILLIMETRES / np.float32(1000))
     assert ssgp(**FILES, output="o.png")[::2] == (0, "")
-    assert np.abs(cv2.imread("o.png", -1) - 1000 * TRUTH[..., 0]).mean() < 150
+    assert np.abs(cv2.imread("o.png", -1) - 1000 * metres[..., 0]).mean() < 1
     with pytest.raises(InputError, match="depth_scale"):
         io.read_field("o.png", "depth")
     assert ssgp(**FILES, output="o.png", depth_scale=1000)[0] == 0
     assert [float(text) for text in Image.open("o.png").text.values()] == [1000]
-    assert np.abs(io.read_field("o.png", "depth")[0] - TRUTH).mean() < 0.15
+    assert np.abs(io.read_field("o.png", "depth")[0] - metres).mean() < 0.001
     with pytest.raises(InputError, match="states 1000 steps"):
         io.read_field("o.png", "depth", depth_scale=256)
 
@@ -79,11 +80,12 @@ def test_16_bits_that_are_no_depth_are_refused(ssgp, spoil, cause):
     assert (status, cause in err, Path("o.png").exists()) == (1, True, False)
 
 
-def test_a_heap_of_out_of_range_codes_is_no_depth(ssgp):
+def test_a_heap_of_out_of_range_codes_is_no_depth(ssgp, preset):
     codes = np.random.default_rng(0).integers(65200, 65535, MILLIMETRES.shape, np.uint16)
     put("mm.png", np.where(np.arange(96)[:, None] < 8, codes, MILLIMETRES))
     assert ssgp(**FILES, output="o.npy", depth_scale=1000)[0] == 0
-    assert np.abs(np.load("o.npy") - TRUTH).mean() < 0.15
+    below = MILLIMETRES * (np.arange(96)[:, None] >= 8) / np.float32(1000)
+    assert_allclose(np.load("o.npy"), preset("depth")(IMAGE[..., ::-1], below), atol=1e-3)
 
 
 def test_a_pair_that_is_not_rectified_is_refused(ssgp):
