@@ -92,10 +92,12 @@ class Mender:
         for level in (1, 2, 2):  # a simplex may shrink before it has followed a valley to its end
             change = self._refined(change, free, level)
         while ((deviation := self._deviation(change, free)) > _LEAST_CHANGE * 1.5)[free].any():
-            if free == TURN:  # a wrong angle that is left alone would bend the others
-                return UNKNOWN
+            if free == TURN:
+                break
             free.remove(DELAY if DELAY in free else max(free[3:], key=(deviation / _LEAST_CHANGE).__getitem__))
             change = self._refined(change * np.isin(range(7), free), free, 2)
+        if (deviation > _LEAST_CHANGE)[TURN].any():  # a wrong angle, changed or left alone, would bend all the others
+            return UNKNOWN
         is_off = np.abs(change) > np.maximum(2 * deviation, _LEAST_CHANGE)
         is_off[TURN] = True
         # Along its way, a fast rig cannot tell a shift from a slight delay. That shift is fitted, but not handed on.

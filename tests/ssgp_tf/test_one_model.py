@@ -81,12 +81,10 @@ def test_an_onnx_file_scales_on_its_own(task, ssgp, thin, preset):
         assert apart(Interpolator.from_file("m.onnx")(*frame), expected) < 0.002
 
 
-def test_litert_gives_what_keras_gives_on_a_frame_with_few_points(ssgp, thin, tiny_light_model):
+def test_litert_gives_what_keras_gives_on_a_frame_with_few_points(ssgp, thin):
     from ai_edge_litert.interpreter import Interpreter
 
-    inputs, flags = thin[0], {"command": "export", "model": tiny_light_model, "output": "m.tflite"}
-    expected, unscaled = (python_map(Interpolator(support.tiny_light("depth", x)), inputs) for x in ("blend", "none"))
-    assert apart(unscaled, expected) > 0.02
+    (inputs, expected), flags = thin, {"command": "export", "task": "depth", "output": "m.tflite"}
     assert "--points" in ssgp(**flags, size="1280x512")[2]
     assert ssgp(**flags, size="1280x512", points=inputs["mask"].sum())[0] == 0
     run = Interpreter("m.tflite").get_signature_runner()

@@ -160,6 +160,6 @@ def _gathered(doc: Document) -> Iterator[Entry]:
 
 def stated_end(source: str) -> str | None:
     """In which camera of a rig the pose ends, if its file says so, as those of `ssgp calibrate` do."""
-    if not source.lower().endswith((".yaml", ".yml")):
+    if not str(source).lower().endswith((".yaml", ".yml")):
         return None
     return next((str(entry.value) for entry in document.load(source).entries if entry.name == "extrinsicsinto"), None)

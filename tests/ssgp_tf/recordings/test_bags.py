@@ -113,6 +113,8 @@ def test_a_depth_image_is_moved_into_the_colour_camera(ssgp):
     dense = np.load(next(Path("out").iterdir())).reshape(120, 160)
     # The far half ends at 79.5 + 120 x 0.1 / 2, and the near half begins at 79.5 + 120 x 0.1 / 1.
     assert_allclose([np.median(dense[:, 83]), np.median(dense[:, 94])], [2, 1], atol=0.02)
+    assert ssgp(bag="rgbd", output="pictures")[0] == 0  # a PNG keeps the bag's millimetres
+    assert_allclose(cv2.imread(str(next(Path("pictures").iterdir())), -1), 1000 * dense, atol=1)
 
 
 def test_check_and_records_take_a_bag(ssgp, street):
