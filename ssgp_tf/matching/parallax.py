@@ -36,7 +36,7 @@ class Reference:
     """A frame, prepared once for all its views."""
 
     def __init__(self, grey: np.ndarray, camera: Camera) -> None:
-        self._grey, self._camera, self._rays = grey, camera, camera.pixel_rays(grey.shape).astype(np.float32)
+        self._grey, self._rays = grey, camera.pixel_rays(grey.shape).astype(np.float32)
         self._pixels = np.indices(grey.shape, np.float32)[::-1].transpose(1, 2, 0).copy()
         self._detail = _detail(grey)
         self._gradient = x, y = [cv2.Sobel(self._detail, -1, *order, scale=1 / 8) for order in ((1, 0), (0, 1))]
@@ -56,8 +56,9 @@ class Reference:
         (xx, xy, yy), focal_length = self._structure, view.camera.fx
         usable = is_mutual.ravel() & np.isfinite(matched[:, 0] + rays[:, 0])
         rays, matched, step = np.nan_to_num(rays), np.nan_to_num(matched), view.step
+        noise = _mean(misfit * misfit).ravel() + _NOISE
         if not view.is_exact:
-            cornerness = (xx * yy - xy * xy) / (xx + yy + 1e-6) / (_mean(misfit * misfit).ravel() + _NOISE) * usable
+            cornerness = (xx * yy - xy * xy) / (xx + yy + 1e-6) / noise * usable
             chosen = _best(cornerness, known.ravel() > 0)
             if len(chosen) < _FEWEST_FOR_POSE:
                 return Measurement(np.zeros(known.shape), np.zeros(known.shape))
@@ -68,7 +69,7 @@ class Reference:
         steepness, shear = x * x * xx + 2 * x * y * xy + y * y * yy + 1e-6, (x * x - y * y) * xy + x * y * (yy - xx)
         pull = x * _mean(self._gradient[0] * misfit).ravel() + y * _mean(self._gradient[1] * misfit).ravel()
         slide, gain = (shear * off + pull) / steepness, line.gain * focal_length
-        variance = _LEAST_PX**2 + _NOISE_SHARE * (_mean(misfit * misfit).ravel() + _NOISE) / steepness
+        variance = _LEAST_PX**2 + _NOISE_SHARE * noise / steepness
         variance += (off**2 + slide**2) / 4
         usable &= (np.abs(off) < _MOST_OFF_LINE_PX) & (np.abs(slide) < _MOST_OFF_LINE_PX)
         usable &= steepness > _LEAST_GRADIENT**2

@@ -70,9 +70,8 @@ class Result:
     def trusted(self) -> np.ndarray:
         """bool [H,W]: the pixels that are sure enough for a map."""
         own = self.frame.points
-        if self.deviation is None:
-            return trusted_pixels(self.prediction, own.values, own.mask)
-        return trusted_pixels(self.prediction, own.values, own.mask, self.deviation > 0)
+        added = None if self.deviation is None else self.deviation > 0
+        return trusted_pixels(self.prediction, own.values, own.mask, added)
 
     def as_stored(self, values: np.ndarray) -> np.ndarray:
         if self.points.unit is not Unit.DISPARITY:

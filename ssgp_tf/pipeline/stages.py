@@ -86,7 +86,8 @@ class GivenPoses:
             depth = result.prediction.dense[..., 0]
             mounting = scan.to_camera if scan else None
             self._check.add(frame.image, depth, frame.required_camera(), frame.pose, mounting)
-        fault = self._check.fault() and f"{self._source}: {self._check.fault()}"
+        cause = self._check.fault()
+        fault = cause and f"{self._source}: {cause}"
         if self._check.is_certainly_wrong:
             raise FatalError(fault)
         return replace(result, pose_fault=fault)

@@ -13,6 +13,7 @@ from ssgp_tf.io.calibration.document import IDENTITY
 from ssgp_tf.io.calibration.rig import Rig
 from ssgp_tf.io.calibration.view import Hints, Intrinsics
 from ssgp_tf.sensors.camera import Camera
+from ssgp_tf.sensors.poses import from_rotation
 
 _RECTIFIED = re.compile(r"(?<![a-z])(rect|rectified|undistort|undistorted)(?![a-z])")
 _KITTI_2_BAG = re.compile(r"camera_(color|gray)_(left|right)")  # its frames; its `image_raw` is rectified
@@ -38,9 +39,7 @@ def sensor_of(name: str, topic: str, frame: str, info: Any, hints: Hints) -> Sen
     if is_converted:  # its transforms lead into the rectified camera already
         return Sensor(topic, frame, True, replace(view, turn=np.eye(4)))
     rotation = np.reshape(messages.numbers_of(info, "r") or np.eye(3), (3, 3))
-    rectifying = np.eye(4)
-    rectifying[:3, :3] = rotation if rotation.any() else np.eye(3)
-    return Sensor(topic, frame, True, view, rectifying)
+    return Sensor(topic, frame, True, view, from_rotation(rotation if rotation.any() else np.eye(3)))
 
 
 def first_frames(infos: Iterable[Any]) -> set[str]:

@@ -36,7 +36,7 @@ class Paths:
             topic = topics.named(survey.bag, topic, "poses", [*survey.odometry, *survey.of_type(TRANSFORMS)])
         elif len(needed := [x for x in joined if not tree.moves(survey.bodies[x])]) == 1:
             topic = needed[0]
-        elif (needed or survey.odometry) and (needed or not tree.moves(camera)):
+        elif needed or (survey.odometry and not tree.moves(camera)):
             survey.bag.warn(
                 f"{survey.bag.path}: its poses are not used, since it does not tell whose they are or which to take; "
                 f"--poses may be {' or '.join(needed or survey.odometry)}"
@@ -53,8 +53,9 @@ class Paths:
             self._body = Trajectory(np.array([x.time for x in samples]), np.array([x.value for x in samples]))
             self._world, self.source = stated or survey.bodies[topic], f"the poses of {topic}"
         elif topic or tree.moves(camera):
-            covered = collections.Counter(frame for time in times for frame in tree.ancestors(camera, time))
-            heights = {frame: height for time in times for height, frame in enumerate(tree.ancestors(camera, time))}
+            chains = [tree.ancestors(camera, time) for time in times]
+            covered = collections.Counter(frame for chain in chains for frame in chain)
+            heights = {frame: height for chain in chains for height, frame in enumerate(chain)}
             still = [frame for frame in covered if not tree.moves(camera, within=frame)]
             self._world = max(covered, key=lambda frame: (frame not in still, covered[frame], heights[frame]))
             self.source = f"the poses of /tf, in the frame {self._world}"
