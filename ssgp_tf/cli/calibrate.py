@@ -36,7 +36,7 @@ def run(flags: Flags) -> None:
             "these frames can tell nothing of the pose; that takes a rig that moves, or several frames with things "
             "that stand out in both depth and image, and a pose that is under 3 degrees off"
         )
-    delay = found.time_offset - (inputs.time_offset or recording.clock_offset)
+    delay = found.time_offset - recording.time_offset
     lines = list(map(_line, _NAMES, _UNITS, (*found.turn, *found.shift, delay), found.deviation))
     panels = {"before": found.frame.points, "after": found.mended}
     picture = visualize.points_over_image(found.frame.image, {k: (x.values, x.mask) for k, x in panels.items()})

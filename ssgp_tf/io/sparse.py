@@ -159,7 +159,7 @@ def _from_text(path: Path, task: Task, shape: tuple[int, ...], image: Path, opti
     columns = 0 if task.is_motion or clouds.is_named_cloud(path) else text_matrix.count_columns(path)
     if columns > text_matrix.WIDEST_LIST or (columns >= _NARROWEST_MAP and text_matrix.has_few_lines(path)):
         try:
-            values = text_matrix.without_trailing_gap(text_matrix.read(path, options.maps.max_megapixels), shape)
+            values = text_matrix.read(path, options.maps.max_megapixels, shape)
         except InputError:
             if columns > text_matrix.WIDEST_LIST:
                 raise

@@ -136,9 +136,15 @@ class _Parser:
             self._last_words = (number, cells, is_comment)
 
     def _check_header(self, length: int) -> None:
-        cells = self._last_words[1]
-        if len(cells) == length and cells[0].lower() in ("", "id", "index") and not self._last_words[2]:
+        number, cells, is_comment = self._last_words
+        if len(cells) == length and cells[0].lower() in ("", "id", "index") and not is_comment:
             raise InputError(f"{self._path}: the first column is an index; name the others {self._layouts[0]}")
+        ending = cells[-length:] if len(cells) >= length and not is_comment else [""]
+        if ending[0][-1:].isdigit() and all(map(NUMBER.fullmatch, ending[1:])):
+            raise InputError(
+                f"{self._path}: line {number}: has words before a whole row of numbers; delete the words if it is a "
+                "point, or else begin the line with #"
+            )
         self._refuse_as_unknown_header(length)
 
     def _refuse_as_unknown_header(self, length: int) -> None:

@@ -73,7 +73,7 @@ def calibrate(recording: Recording, *, only_turn: bool = False, frames: int = 10
         np.linalg.inv(own_turn) @ mending.as_pose(fit.change) @ scan.to_camera,
         fit.change[TURN],
         fit.change[SHIFT],
-        (recording.inputs.time_offset or recording.clock_offset) + float(fit.change[DELAY]),
+        recording.time_offset + float(fit.change[DELAY]),
         fit.deviation,
         frame,
         _changed(frame.points, fit.change),

@@ -60,9 +60,8 @@ def add_parallax(result: Result) -> Result:
     known = near_grid(points)
     guess = dense
     if frame.right is not None and frame.stereo:  # a search along the rows finds what lies far from the map
-        disparity = match_stereo(frame.image, frame.right, None, careful=True)
-        is_found = (disparity > 0) & (disparity + frame.stereo.offset > 0)
-        guess = np.divide(frame.stereo.scale, disparity + frame.stereo.offset, out=dense.copy(), where=is_found)
+        searched = frame.stereo.depth(match_stereo(frame.image, frame.right, None, careful=True))
+        guess = np.where(searched > 0, searched, dense)
     found = triangulated(Reference(grey(frame.image), frame.required_camera()), views, guess, error, known)
     with np.errstate(divide="ignore", invalid="ignore"):
         depth, share = 1 / found.inverse_depth, 1 / (found.inverse_depth * np.sqrt(found.weight))

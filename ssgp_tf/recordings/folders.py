@@ -27,7 +27,7 @@ def open_single(inputs: Inputs, task: Task, _written: Collection[Path]) -> Recor
     named = {files["image"].stem: [files["image"]]}
     rig = Rigs(inputs).for_frame([path.stem for path in files.values()])
     moment = Moment(files["image"].stem, files, rig, time=_times(named).get(files["image"].stem))
-    return Recording(task, inputs, [moment], lambda: [moment], is_single=True)
+    return Recording(task, inputs, [moment], is_single=True)
 
 
 def open_folders(inputs: Inputs, task: Task, written: Collection[Path]) -> Recording:
@@ -45,7 +45,7 @@ def open_folders(inputs: Inputs, task: Task, written: Collection[Path]) -> Recor
         moments = [_with_delay(moment, stamps.get(moment.files["sparse"]), inputs) for moment in moments]
     elif inputs.time_offset:
         moments = [_with_delay(moment, moment.time, inputs) for moment in moments]
-    return Recording(task, inputs, moments, lambda: moments, warnings=warnings)
+    return Recording(task, inputs, moments, warnings=warnings)
 
 
 def _with_delay(moment: Moment, stamp: float | None, inputs: Inputs) -> Moment:

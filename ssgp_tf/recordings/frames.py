@@ -38,9 +38,17 @@ class Stereo(NamedTuple):
     def scale(self) -> float:
         return self.camera.fx * self.baseline
 
+    def depth(self, disparity: np.ndarray) -> np.ndarray:
+        """0 where the disparity is missing, or lies beyond infinity."""
+        whole = disparity + np.float32(self.offset)
+        return np.divide(self.scale, whole, out=np.zeros_like(whole), where=(disparity > 0) & (whole > 0))
+
     def describe(self) -> str:
         offset = f", disparity offset {self.offset:.6g}" if self.offset else ""
         return f"{self.camera.describe()}; baseline {self.baseline:.6g}{offset}"
+
+
+_UNIT_STEREO = Stereo(Camera(1, 1, 0, 0), 1, 0)  # its depth is 1 / disparity
 
 
 class SceneCutError(InputError):
@@ -220,9 +228,8 @@ def _matched(
             )
         else:
             disparity = matching.stereo.match_stereo(frames[0], frames[1], inputs.max_disparity, careful=True)
-            whole = disparity + np.float32(stereo.offset if stereo else 0)
-            mask = (disparity > 0) & (whole > 0)
-            values = np.divide(stereo.scale if stereo else 1, whole, out=np.zeros_like(whole), where=mask)[..., None]
+            values = (stereo or _UNIT_STEREO).depth(disparity)[..., None]
+            mask = values[..., 0] > 0
     except InputError as error:
         raise InputError(f"{moment.files['image']}: {error}") from None
     if task.is_motion and not flow and is_cut(frames[0], frames[1], values, mask):

@@ -52,11 +52,9 @@ def with_poses(recording: Recording) -> Recording:
 def _from_folder(files: Named, outline: list[Moment], inputs: Inputs) -> Poses:
     poses = Poses()
     for moment in outline:
-        names = (moment.name, *(path.stem for path in moment.files.values()))
-        path = next((files[name][0] for name in names if name in files), None)
-        is_lost = not path or (
-            path.suffix == ".txt" and b"inf" in path.read_bytes().lower().replace(b"info", b"")
-        )  # ScanNet's mark
+        path = next((files[name][0] for name in moment.aliases if name in files), None)
+        # ScanNet marks a lost frame by -inf.
+        is_lost = not path or (path.suffix == ".txt" and b"inf" in path.read_bytes().lower().replace(b"info", b""))
         poses[moment.name] = None if is_lost else extrinsics.pose_from(str(path), hints_of(inputs))
     return poses
 

@@ -19,8 +19,11 @@ def with_masks(recording: Recording, source: Path) -> Recording:
     files = by_name(source, (*formats.MAP_SUFFIXES, *formats.PICTURE_SUFFIXES)) if is_many(source) else None
 
     def masked(moment: Moment) -> Moment:
-        names = (moment.name, *(path.stem for path in moment.files.values()))
-        if path := source if files is None else next((files[name][0] for name in names if name in files), None):
+        if (
+            path := source
+            if files is None
+            else next((files[name][0] for name in moment.aliases if name in files), None)
+        ):
             return replace(moment, files=moment.files | {"sparse_mask": path})
         return replace(moment, fault=moment.fault or f"{source}: holds no mask named {moment.name}")
 

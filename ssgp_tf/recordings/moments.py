@@ -43,6 +43,11 @@ class Moment:
         return self.name.rpartition("/")[0]
 
     @property
+    def aliases(self) -> tuple[str, ...]:
+        """The names that a file of this frame's, such as its pose, may have; the likeliest first."""
+        return self.name, *(path.stem for path in self.files.values())
+
+    @property
     def may_have_camera(self) -> bool:
         """A KITTI scan finds its own calibration, and a faulty moment is reported for its fault."""
         return self.rig.has_camera or bool(self.fault) or self.files.get("sparse", Path()).suffix.lower() == ".bin"
@@ -62,7 +67,8 @@ class Recording:
     inputs: Inputs
     # All moments, without what must be decoded: enough to check names and outputs before any work is done.
     outline: Sequence[Moment] = field(repr=False)
-    moments: Callable[[], Iterable[Moment]] = field(repr=False)  # a video or a bag is read anew on each call
+    # The same moments with that, where it has no files of its own. A video or a bag is read anew on each call.
+    stream: Callable[[], Iterable[Moment]] | None = field(default=None, repr=False)
     is_single: bool = False
     warnings: list[str] = field(default_factory=list)  # complete once the moments have been gone through
     rate: float = 0.0  # frames a second, if known
@@ -76,13 +82,24 @@ class Recording:
     def __len__(self) -> int:
         return len(self.outline)
 
+    def moments(self) -> Iterable[Moment]:
+        return self.stream() if self.stream else self.outline
+
+    def through(self, change: Callable[[Iterable[Moment]], Iterable[Moment]]) -> "Recording":
+        stream = (lambda: change(self.moments())) if self.stream else None
+        return replace(self, outline=list(change(self.outline)), stream=stream)
+
     def only(self, is_wanted: Callable[[Moment], bool]) -> "Recording":
-        outline = list(filter(is_wanted, self.outline))
-        names = {moment.name for moment in outline}
-        return replace(self, outline=outline, moments=lambda: (x for x in self.moments() if x.name in names))
+        names = {moment.name for moment in self.outline if is_wanted(moment)}
+        return self.through(lambda moments: (moment for moment in moments if moment.name in names))
 
     def mapped(self, change: Callable[[Moment], Moment]) -> "Recording":
-        return replace(self, outline=list(map(change, self.outline)), moments=lambda: map(change, self.moments()))
+        return self.through(lambda moments: map(change, moments))
+
+    @property
+    def time_offset(self) -> float:
+        """What has been added to the range sensor's times."""
+        return self.clock_offset if self.inputs.time_offset is None else self.inputs.time_offset
 
     def files(self) -> Iterator[Path]:
         """Every file that reading the recording may open."""

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -69,9 +68,9 @@ def open_for_task(inputs: Inputs, task: Task, written: Collection[Path] = ()) ->
     recording = open_moments(inputs, task, written)
     if not in_pairs:
         return recording
-    if not (outline := list(_consecutive(recording.outline))):
+    if not (recording := recording.through(_consecutive)):
         raise InputError(f"{inputs.bag or inputs.image}: a sequence needs two frames or more in one folder")
-    return replace(recording, moments=lambda: _consecutive(recording.moments()), outline=outline)
+    return recording
 
 
 def open_moments(inputs: Inputs, task: Task, written: Collection[Path] = ()) -> Recording:

@@ -108,8 +108,6 @@ class Mender:
         return Fit(change * (np.abs(change) > np.maximum(2 * deviation, _LEAST_CHANGE)).any() + 0.0, deviation)
 
     def _refined(self, start: np.ndarray, free: list[int], level: int) -> np.ndarray:
-        if not free:
-            return start
         basis = np.diag(self._steps)[free]
         found = optimize.minimize(
             lambda x: self._total(start + x @ basis, level),

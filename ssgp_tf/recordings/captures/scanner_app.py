@@ -29,7 +29,7 @@ def open_folder(folder: Path, inputs: Inputs, task: Task, _written: Collection[P
     rigs = Rigs(inputs)
     moments = [_moment(image, rigs) for image in sorted(folder.glob("frame_*.jpg"))]
     inputs, notes = replace(inputs, depth_scale=inputs.depth_scale or MILLIMETRES), tuple(folder.glob("frame_*.json"))
-    return Recording(task, inputs, moments, lambda: moments, pose_source=f"the poses of {folder}", shared_files=notes)
+    return Recording(task, inputs, moments, pose_source=f"the poses of {folder}", shared_files=notes)
 
 
 def _moment(image: Path, rigs: Rigs) -> Moment:

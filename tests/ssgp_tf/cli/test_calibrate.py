@@ -61,3 +61,20 @@ def test_a_bare_wall_gives_no_file(ssgp):
     flags = {"image": "image.png", "sparse": "depth.npy", "intrinsics": "100,100,64,48"}
     status, _, err = ssgp(command="calibrate", output="pose.yaml", **flags)
     assert (status, "can tell nothing" in err, Path("pose.yaml").exists()) == (1, True, False)
+
+
+def test_a_rig_that_sways_tells_how_late_its_scans_are(tmp_path, monkeypatch):
+    steady, scan = scene.pose, scene.scan
+
+    def swaying(index):
+        pose = steady(index)
+        pose[:3, :3] = Rotation.from_euler("y", 0.05 * np.sin(0.6 * index)).as_matrix()
+        return pose
+
+    monkeypatch.setattr(scene, "pose", swaying)
+    monkeypatch.setattr(scene, "scan", lambda index: scan(index + 0.03 / scene.PERIOD))
+    flags = scene.Street(tmp_path).flags
+    found = ssgp_tf.calibrate(ssgp_tf.open_recording(**flags))
+    assert found.time_offset == pytest.approx(0.03, abs=0.008)
+    assert_allclose(found.turn, 0, atol=0.15)
+    assert ssgp_tf.calibrate(ssgp_tf.open_recording(**flags, time_offset=0.03)).time_offset == 0.03

@@ -94,3 +94,12 @@ def test_known_formats_that_are_not_read_name_the_way_out(name, content, way_out
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=rf"{name}: .*not read.*{way_out}"):
         read(tmp_path / name)
+
+
+@pytest.mark.parametrize("first", ["points: 1 2 3", "p1 2 3", "first point 1 2 3"])
+def test_words_before_the_first_row_never_cost_that_row(first, tmp_path):
+    (path := tmp_path / "a.xyz").write_text(f"{first}\n4 5 6\n7 8 9\n")
+    with pytest.raises(InputError, match="line 1: has words before"):
+        io.read_cloud(path)
+    path.write_text("Scan 3 of 10, frame 5\n4 5 6\n")
+    assert_array_equal(io.read_cloud(path), [[4, 5, 6]])

@@ -186,3 +186,17 @@ def test_a_bad_cell_never_costs_a_text_matrix_a_row(tmp_path):
     path.write_text(f"about 2{row}2.5{row}")
     with pytest.raises(InputError, match="line 1"):
         io.read_field(path, "depth")
+
+
+@pytest.mark.parametrize("layout", ["{0},\n{0},\n", "Depth{1}\n{1}\n{0}\n{0}\n", "{0}\n{1}\n{0}\n{1}\n"])
+def test_a_text_matrix_gains_no_row_or_column_from_its_padding(tmp_path, layout):
+    (path := tmp_path / "a.csv").write_text(layout.format("nan" + ",1.5" * 19, "," * 19))
+    assert_array_equal(io.read_field(path, "depth")[0][..., 0], [[0] + [1.5] * 19] * 2)
+
+
+def test_a_text_matrix_whose_holes_are_empty_keeps_its_empty_rows(tmp_path):
+    (path := tmp_path / "a.csv").write_text(text := "," * 19 + "\n" + ",1.5" * 18 + ",\n")
+    assert io.read_field(path, "depth")[1].sum(1).tolist() == [0, 18]
+    path.write_text(f"Depth\n{text}")
+    with pytest.raises(InputError, match="delete the title"):
+        io.read_field(path, "depth")
