@@ -29,18 +29,18 @@ lint: $(VENV)/.installed-dev
 benchmark: .venv-benchmark/.installed
 	.venv-benchmark/bin/python -m benchmarks $(ONLY)
 
-$(VENV)/.installed: pyproject.toml
+$(VENV)/.installed: pyproject.toml $(wildcard requirements/*.txt)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml
+$(VENV)/.installed-dev: pyproject.toml $(wildcard requirements/*.txt)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/.installed
 
 # EPIC and RIC are in OpenCV's contrib wheel, which cannot share an environment with the plain one.
-.venv-benchmark/.installed: pyproject.toml
+.venv-benchmark/.installed: pyproject.toml $(wildcard requirements/*.txt)
 	$(PYTHON) -m venv --clear .venv-benchmark
 	.venv-benchmark/bin/pip install --quiet --editable . psutil
 	.venv-benchmark/bin/pip uninstall --quiet --yes opencv-python-headless

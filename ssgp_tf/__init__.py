@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ssgp_tf.pipeline.filling import fill
     from ssgp_tf.pipeline.history import History
     from ssgp_tf.pipeline.world_map import WorldMap
+    from ssgp_tf.pipeline.world_mesh import WorldMesh
     from ssgp_tf.recordings.opening import open_recording
     from ssgp_tf.sensors.camera import Camera
     from ssgp_tf.sensors.clouds import depth_to_cloud
@@ -38,6 +39,7 @@ __all__ = [
     "Interpolator",
     "Trainable",
     "WorldMap",
+    "WorldMesh",
     "build_model",
     "calibrate",
     "check",
@@ -57,6 +59,7 @@ _HOMES = {
     "Camera": "ssgp_tf.sensors.camera",
     "History": "ssgp_tf.pipeline.history",
     "WorldMap": "ssgp_tf.pipeline.world_map",
+    "WorldMesh": "ssgp_tf.pipeline.world_mesh",
     "calibrate": "ssgp_tf.pipeline.calibrating",
     "check": "ssgp_tf.pipeline.checking",
     "fill": "ssgp_tf.pipeline.filling",

@@ -9,7 +9,9 @@ import sys
 from collections.abc import Callable
 from typing import NoReturn
 
-from ssgp_tf.errors import InputError, first_line
+from ssgp_tf.errors import InputError, first_line, lacking
+
+_FULL_INSTALL = ("keras", "matplotlib", "onnx", "tensorboard", "tensorflow", "tf2onnx")
 
 
 def run(command: Callable[[], int | None]) -> NoReturn:
@@ -22,6 +24,11 @@ def run(command: Callable[[], int | None]) -> NoReturn:
         status = 1
     except OSError as error:
         report(f"{error.filename}: {first_line(error)}" if error.filename else first_line(error))
+        status = 1
+    except ModuleNotFoundError as error:
+        if error.name not in _FULL_INSTALL:
+            raise
+        report(lacking(error.name))
         status = 1
     except MemoryError:
         report("there is not enough memory for this")

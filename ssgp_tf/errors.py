@@ -13,6 +13,13 @@ class FatalError(InputError):
     """A fault that would fail every frame of a recording alike, and so ends the work at once."""
 
 
+def lacking(module: str) -> str:
+    return (
+        f"this needs {'TensorFlow' if module in ('keras', 'tensorflow') else module}, which the runtime install leaves "
+        "out; to get it, run `pip install .` in the checkout, with Python 3.11 to 3.13"
+    )
+
+
 def first_line(error: BaseException) -> str:
     """Shorten another library's error so that it fits into one of our messages."""
     if isinstance(error, OSError) and error.strerror:

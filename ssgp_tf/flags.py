@@ -12,7 +12,7 @@ from absl import flags
 
 from ssgp_tf import console
 from ssgp_tf.errors import InputError, first_line
-from ssgp_tf.options import Options, switch
+from ssgp_tf.options import Declared, Options, switch
 from ssgp_tf.paths import user_path
 from ssgp_tf.text import read_lines
 
@@ -38,6 +38,7 @@ class Command(NamedTuple):
     kinds: Sequence[type[Options]]
     shipped: Path | None = None  # the folder of the flag files that may be named without it
     retired: Sequence[str] = ()  # flags that only stored files still name
+    without: Sequence[str] = ()  # those of the kinds' options that this command does not have
 
     def run(self, main: Callable[[Flags], int | None], arguments: Sequence[str] | None = None) -> NoReturn:
         arguments = sys.argv[1:] if arguments is None else arguments
@@ -64,7 +65,7 @@ class Command(NamedTuple):
     def help(self, is_full: bool = False) -> str:
         """Groups and flags come in the order of their declaration."""
         groups: dict[str, list[str]] = {}
-        declared = [(name, each, getattr(kind, name)) for kind in self.kinds for name, each in kind.declared().items()]
+        declared = self._declared()
         for name, (group, text, parse, choices), default in declared:
             if is_full or not group.is_research:
                 listed = f"<{'|'.join(filter(None, map(str, choices)))}>: " if choices else ""
@@ -78,12 +79,16 @@ class Command(NamedTuple):
             parts.append("--helpfull lists the flags for research too.")
         return "\n\n".join(parts)
 
+    def _declared(self) -> list[tuple[str, Declared, Any]]:
+        """Each option's name, declaration and default."""
+        every = ((name, each, getattr(kind, name)) for kind in self.kinds for name, each in kind.declared().items())
+        return [option for option in every if option[0] not in self.without]
+
     def _values(self, arguments: list[str]) -> dict[str, Any]:
         values = flags.FlagValues()
-        for kind in self.kinds:
-            for name, each in kind.declared().items():
-                define: Any = flags.DEFINE_multi_string if getattr(kind, name) == () else flags.DEFINE_string
-                (flags.DEFINE_bool if each.parse is switch else define)(name, None, each.help, flag_values=values)
+        for name, each, default in self._declared():
+            define: Any = flags.DEFINE_multi_string if default == () else flags.DEFINE_string
+            (flags.DEFINE_bool if each.parse is switch else define)(name, None, each.help, flag_values=values)
         try:
             extra = values(["", *arguments])[1:]
         except flags.Error as error:

@@ -1,9 +1,10 @@
 """Paths as users give them, and the one guard that keeps every command from writing over what it reads."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ssgp_tf import atomic
 from ssgp_tf.errors import InputError
 
 
@@ -24,6 +25,15 @@ def file_identity(path: Path) -> tuple[int, int] | str:
     return status.st_dev, status.st_ino
 
 
+def file_stamp(path: Path) -> tuple[int, int] | None:
+    """It changes whenever the file does. None if there is no such file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
 def protect_inputs(read: Iterable[Path], written: Iterable[Path]) -> None:
     """Refuse to write a file that is read, under any of its names, or to write one file twice."""
     written = list(written)
@@ -34,6 +44,13 @@ def protect_inputs(read: Iterable[Path], written: Iterable[Path]) -> None:
         if identity in taken:
             raise InputError(f"{path}: named for two outputs")
         taken.add(identity)
+
+
+def prepare_files(read: Iterable[Path], written: Sequence[Path]) -> None:
+    """Refuse now what would fail or do harm after the work."""
+    protect_inputs(read, written)
+    for path in written:
+        atomic.check_writable(path)
 
 
 def require_utf_8(path: Path) -> Path:

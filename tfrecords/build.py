@@ -8,8 +8,10 @@ from collections import Counter
 from pathlib import Path, PurePosixPath
 
 from ssgp_tf import console
+from ssgp_tf.cluster import ClusterOptions
 from ssgp_tf.errors import InputError
 from ssgp_tf.flags import Command, Flags
+from ssgp_tf.keras_backend import require_tensorflow
 from ssgp_tf.machine import usable_cores
 from ssgp_tf.options import idle_flags
 from ssgp_tf.paths import require_utf_8
@@ -25,7 +27,7 @@ from tfrecords.options import BuildOptions
 from tfrecords.sample import Entry
 from tfrecords.writer import write_records
 
-COMMAND = Command(__doc__, (BuildOptions, Inputs), Path(__file__).parent / "flags")
+COMMAND = Command(__doc__, (BuildOptions, Inputs, ClusterOptions), Path(__file__).parent / "flags")
 _SPLIT_BY_FRACTION = ("folder", "recording", "synthetic")  # these have no split of their own
 _NAMED_SKIPS = 20
 
@@ -34,6 +36,7 @@ def main(flags: Flags) -> None:
     values = flags.options(BuildOptions)
     if not values.dataset:
         raise InputError(f"--dataset is required: one of {', '.join(DATASETS)}")
+    require_tensorflow()
     source, dataset = _source(values, flags), DATASETS[values.dataset]
     output, is_recording = source.output, values.dataset == "recording"
     recipe = stored.describe(values.dataset, source, values.shard_size)
@@ -77,6 +80,7 @@ def main(flags: Flags) -> None:
         workers=min(values.workers or usable_cores(), len(entries)),
         # Procedural scenes are in random order already, and a higher --count then only adds shards.
         order_seed=None if values.dataset == "synthetic" else source.seed,
+        scheduler=flags.options(ClusterOptions).scheduler,
     )
     _report(manifest, output, source)
     if is_recording:

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ssgp_tf import atomic
-from ssgp_tf.errors import InputError
+from ssgp_tf import atomic, cluster
+from ssgp_tf.errors import FatalError, InputError
 from tfrecords import manifest
 from tfrecords.journal import Journal, fingerprint
 from tfrecords.manifest import SPLITS, Manifest, Shard
@@ -32,6 +32,7 @@ def write_records(
     shard_size: int,
     workers: int,
     order_seed: int | None = None,
+    scheduler: str | None = None,
 ) -> Manifest:
     """Convert what `output` still lacks.
 
@@ -56,20 +57,48 @@ def write_records(
     }
     todo = {file: group for file, group in plan.items() if file not in done}
     sources = {file: fingerprint(group) for file, group in todo.items()}
-    pending = [entry for group in todo.values() for entry in group]
-    encoded = _if_there_is_room(encode_all(pending, workers), len(pending), output, list(todo))
-    results = iter(tqdm(encoded, total=len(complete), initial=len(complete) - len(pending), unit="sample"))
     if todo:
         (output / manifest.FILE_NAME).unlink(missing_ok=True)
-    for file, group in todo.items():
-        done[file] = _write_shard(output / file, group, results)
-        journal.note(done[file], sources[file])
-    collections.deque(results)  # lets the progress bar and the workers finish
+    with tqdm(total=len(complete), initial=len(complete) - sum(map(len, todo.values())), unit="sample") as bar:
+        for shard in _on_cluster(todo, output, scheduler, bar) if scheduler else _here(todo, output, workers, bar):
+            done[shard.file] = shard
+            journal.note(shard, sources[shard.file])
     result = replace(header, shards=tuple(done[file] for file in plan), incomplete=incomplete)
     if not any(shard.records for shard in result.shards):
         raise InputError(f"no sample could be read, e.g. {next(iter(result.shards[0].skipped.values()))}")
     result.write(output)
     return result
+
+
+def _here(todo: dict[str, list[Entry]], output: Path, workers: int, bar: tqdm) -> Iterator[Shard]:
+    """The cores share each shard, so that a few shards keep them all busy."""
+    pending = [entry for group in todo.values() for entry in group]
+    results = _counted(encode_all(pending, workers), len(pending), output, list(todo), bar)
+    for file, group in todo.items():
+        yield _write_shard(output / file, group, results)
+    collections.deque(results)  # lets the workers finish
+
+
+def _on_cluster(todo: dict[str, list[Entry]], output: Path, scheduler: str, bar: tqdm) -> Iterator[Shard]:
+    jobs, faults = [(output / file, group) for file, group in todo.items()], []
+    for index, ((path, group), shard) in enumerate(cluster.run_jobs(scheduler, _convert_shard, jobs)):
+        if isinstance(shard, FatalError):
+            raise shard
+        if isinstance(shard, InputError):
+            faults.append(f"{path}: {shard}")
+            continue
+        yield shard
+        bar.update(len(group))
+        if not index:
+            count = sum(map(len, todo.values()))
+            _check_room(shard.size / len(group) * count, count, output, list(todo))
+    atomic.remove_leftovers(output)
+    if faults:
+        raise InputError(f"{faults[0]}; {len(faults)} shard(s) failed, and the same command tries those again")
+
+
+def _convert_shard(job: tuple[Path, list[Entry]]) -> Shard:
+    return _write_shard(*job, map(encode, job[1]))
 
 
 def _plan(entries: list[Entry], shard_size: int, order_seed: int | None) -> dict[str, list[Entry]]:
@@ -84,13 +113,14 @@ def _plan(entries: list[Entry], shard_size: int, order_seed: int | None) -> dict
     return plan
 
 
-def _if_there_is_room(results: Iterator[Encoded], count: int, output: Path, files: list[str]) -> Iterator[Encoded]:
+def _counted(results: Iterator[Encoded], count: int, output: Path, files: list[str], bar: tqdm) -> Iterator[Encoded]:
     """Judge the size of all `count` records by the first few, and fail then if the disk is too small."""
     size = 0
     for number, result in enumerate(results, 1):
         size += sum(map(len, result.features.values()))
         if number == min(_SAMPLES_FOR_ESTIMATE, count):
             _check_room(size / number * count, count, output, files)
+        bar.update()
         yield result
 
 

@@ -16,7 +16,7 @@ from ssgp_tf.flags import Command, Flags
 from ssgp_tf.io.images import write_image
 from ssgp_tf.io.maps import kitti_png
 from ssgp_tf.options import Group, Options, switch
-from ssgp_tf.paths import protect_inputs, user_path
+from ssgp_tf.paths import prepare_files, protect_inputs, user_path
 from ssgp_tf.pipeline.options import ModelOptions
 from ssgp_tf.runtimes import locate
 from ssgp_tf.tasks import Task, get_task
@@ -56,8 +56,7 @@ def main(flags: Flags) -> None:
             *(folder / shard.file for shard in manifest.shards),
             *folder.glob(".journal/*"),
         )
-        protect_inputs((*records_files, *locate.model_files(chosen.model, task.name), *flags.files), [values.json])
-        atomic.check_writable(values.json)
+        prepare_files((*records_files, *locate.model_files(chosen.model, task.name), *flags.files), [values.json])
     if values.error_maps and values.submission:
         protect_inputs((), [values.error_maps, values.submission])
 

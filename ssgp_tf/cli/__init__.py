@@ -12,6 +12,8 @@ from ssgp_tf.cli.options import COMMANDS
 def main() -> NoReturn:
     """Nothing heavy is imported until the flags have been checked, so that the help is quick."""
     name, *arguments = sys.argv[1:] or [""]
+    if name == "node" and "--ros-args" in arguments:  # rclpy reads those itself
+        arguments = arguments[: arguments.index("--ros-args")]
     if name in COMMANDS:
         COMMANDS[name].run(lambda flags: importlib.import_module(f"ssgp_tf.cli.{name}").run(flags), arguments)
     if name == "--version":

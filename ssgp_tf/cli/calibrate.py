@@ -9,7 +9,7 @@ from ssgp_tf.cli.options import CalibrateOutputs
 from ssgp_tf.errors import InputError
 from ssgp_tf.flags import Flags
 from ssgp_tf.io import images
-from ssgp_tf.paths import protect_inputs
+from ssgp_tf.paths import prepare_files
 from ssgp_tf.pipeline.calibrating import Calibration, calibrate
 from ssgp_tf.recordings.opening import open_for_task
 from ssgp_tf.recordings.options import Inputs
@@ -25,9 +25,7 @@ def run(flags: Flags) -> None:
         raise InputError("give the file for the mended pose as --output=NAME.yaml")
     images.check_picture_name(outputs.preview)
     recording, written = open_for_task(inputs, get_task("depth")), [outputs.output, outputs.preview]
-    protect_inputs(itertools.chain(recording.files(), flags.files), written)
-    for path in written:
-        atomic.check_writable(path)
+    prepare_files(itertools.chain(recording.files(), flags.files), written)
     found = calibrate(recording)
     for warning in recording.warnings:
         console.warn(warning)

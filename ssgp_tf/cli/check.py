@@ -11,7 +11,7 @@ from ssgp_tf.cli.options import CheckOutputs
 from ssgp_tf.errors import InputError
 from ssgp_tf.flags import Flags
 from ssgp_tf.io import images
-from ssgp_tf.paths import protect_inputs
+from ssgp_tf.paths import prepare_files
 from ssgp_tf.pipeline.checking import Findings, spread_frames
 from ssgp_tf.pipeline.model import Model
 from ssgp_tf.pipeline.options import CheckOptions, ModelOptions
@@ -28,9 +28,7 @@ def run(flags: Flags) -> int:
     images.check_picture_name(outputs.preview)
     recording, findings = open_for_task(flags.options(Inputs), get_task("depth")), Findings(Model(chosen, "depth"))
     written = [path for path in (outputs.preview, outputs.json) if path]
-    protect_inputs(itertools.chain(recording.files(), locate.model_files(chosen.model, "depth"), flags.files), written)
-    for path in written:
-        atomic.check_writable(path)
+    prepare_files(itertools.chain(recording.files(), locate.model_files(chosen.model, "depth"), flags.files), written)
     has_failed, warnings, total = False, dict[str, None](), min(most, len(recording))
     for frame in tqdm(spread_frames(recording, most), total=total, unit="frame", disable=recording.is_single or None):
         if isinstance(frame, InputError):

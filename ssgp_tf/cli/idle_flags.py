@@ -1,6 +1,7 @@
 """Which flags had no effect on a frame, which often means that it was not read as its user thought."""
 
 from ssgp_tf.options import idle_flags
+from ssgp_tf.pipeline.sinks.bag import BagSink
 from ssgp_tf.pipeline.sinks.base import Sink
 from ssgp_tf.pipeline.sinks.clouds import CloudSink
 from ssgp_tf.pipeline.sinks.maps import MapSink
@@ -14,7 +15,7 @@ def idle_on_frame(given: set[str], frame: Frame, recording: Recording, sinks: li
     is_many, is_posed = not recording.is_single, points.scan and inputs.extrinsics
     has_clouds, has_poses = (
         any(isinstance(x, CloudSink) for x in sinks),
-        given & {"history", "parallax"} or any(x.needs_poses for x in sinks),
+        given & {"history", "parallax"} or any(x.poses for x in sinks),
     )
     is_triangulated = frame.stereo and not is_motion
     has_camera = is_posed or has_clouds or is_triangulated or has_poses or (points.scan and inputs.bag)
@@ -25,7 +26,7 @@ def idle_on_frame(given: set[str], frame: Frame, recording: Recording, sinks: li
         ("invert_extrinsics extrinsics_into left_handed matrix_order", "--extrinsics", is_posed),
         ("quaternion", "--extrinsics or --poses", is_posed or inputs.poses),
         ("intrinsics rectified lens ignore_keys", "clouds, maps, --baseline or --history", has_camera),
-        ("remove_hidden", "a 3-D cloud or another depth camera", points.scan),
+        ("remove_hidden", "a 3-D cloud or another depth camera", points.scan or recording.project),
         ("depth_intrinsics", "a depth map", points.kind is Kind.DEPTH_CAMERA),
         ("depth_covers", "an aligned depth map", points.kind is Kind.MAP),
         ("camera", "a KITTI calibration", points.scan or has_camera),
@@ -55,7 +56,11 @@ def idle_on_frame(given: set[str], frame: Frame, recording: Recording, sinks: li
         ("time_offset", "frames with times", moment.delay is not None),
         ("min_sparse_mask", "--sparse_mask", "sparse_mask" in moment.files),
         ("poses_of pose_axes", "--poses", inputs.poses or inputs.bag),
-        ("voxel", "--map", "map" in given),
-        ("all_pixels", "clouds and --map", has_clouds or "map" in given),
+        ("voxel keep_moving", "--map, --mesh or --layout", given & {"map", "mesh", "layout"}),
+        (
+            "all_pixels",
+            "clouds, --map and --mesh",
+            has_clouds or given & {"map", "mesh"} or any(isinstance(x, BagSink) for x in sinks),
+        ),
     )
     return idle_flags(given, {names: not holds and f"it only serves {what}" for names, what, holds in serves})

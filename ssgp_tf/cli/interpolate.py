@@ -1,134 +1,145 @@
 """ssgp interpolate"""
 
-import collections
 import contextlib
+import functools
 import itertools
-from dataclasses import replace
-from pathlib import Path
+import os
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import cv2
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ssgp_tf import console
-from ssgp_tf.cli import summary
-from ssgp_tf.cli.idle_flags import idle_on_frame
+from ssgp_tf import atomic, cluster, console
 from ssgp_tf.cli.options import TaskOption
-from ssgp_tf.errors import InputError
+from ssgp_tf.cli.report import Event, Heading, JobEnded, Report, events_of, is_success
+from ssgp_tf.errors import FatalError, InputError, first_line
 from ssgp_tf.flags import Flags
-from ssgp_tf.pipeline import sinks
-from ssgp_tf.pipeline.filling import Pipeline, is_passed_over
+from ssgp_tf.io.bags.finding import bags_in
+from ssgp_tf.paths import protect_inputs
+from ssgp_tf.pipeline import progress
+from ssgp_tf.pipeline.jobs import Job, Work
 from ssgp_tf.pipeline.model import Model
 from ssgp_tf.pipeline.options import FillOptions, ModelOptions, Outputs
-from ssgp_tf.pipeline.results import Failure, Result
-from ssgp_tf.pipeline.sinks.base import FrameSink, Sink
-from ssgp_tf.recordings.moments import Moment
-from ssgp_tf.recordings.opening import open_for_task
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.recordings.plain_task import plain_task
 from ssgp_tf.runtimes import locate
-from ssgp_tf.tasks import get_task
 
 
-class _Written(NamedTuple):
-    result: Result
-    line: str  # empty if the frame's files were there already
+class _Outcome(NamedTuple):
+    heading: Heading
+    events: list[Event]
+    stamps: progress.Stamps
 
 
 def run(flags: Flags) -> int:
-    inputs, chosen = flags.options(Inputs), flags.options(ModelOptions)
-    filling, outputs = flags.options(FillOptions), flags.options(Outputs)
+    inputs, chosen, scheduler = flags.options(Inputs), flags.options(ModelOptions), flags.values.get("scheduler")
     if chosen.threads:
         cv2.setNumThreads(chosen.threads)
     task = flags.options(TaskOption).task or (plain_task(inputs).name if locate.is_preset(chosen.model) else None)
     model = Model(chosen, task)
-    folders = [path for path in (outputs.output, outputs.confidence, outputs.preview, outputs.ply) if path]
-    recording = open_for_task(inputs, get_task(model.task), folders)
-    targets = sinks.sinks_for(outputs, recording)
-    draws_on_others = filling.history or filling.parallax
-    needs_poses = any(sink.needs_poses for sink in targets)
-    needs_unit = any(sink.needs_unit for sink in targets) or outputs.max_depth or (draws_on_others and inputs.poses)
-    recording, total = replace(recording, any_unit=not needs_unit), len(recording)
-    read = itertools.chain(recording.files(), locate.model_files(chosen.model, task), flags.files)
-    if outputs.skip_existing and not draws_on_others:  # later frames need a frame, even if its own files do not
-        recording = recording.only(lambda moment: not all(sink.has(moment) for sink in targets))
-    pipeline = Pipeline(recording, model, filling, "needed" if needs_poses else "")
-    sinks.prepare(targets, itertools.chain(read, pipeline.priors.files() if pipeline.priors else ()))
-    report = _Report(inputs.changed() | filling.changed() | outputs.changed(), pipeline, targets, model)
-    with (
-        threadpool_limits(1, "blas"),  # its idle threads would spin on the model's cores
-        contextlib.closing(pipeline.run(lambda result: _write(result, targets, outputs))) as stream,
-    ):
-        for item in tqdm(
-            stream, total=total, initial=total - len(recording), unit="frame", disable=recording.is_single
-        ):
-            with tqdm.external_write_mode():
-                report.add(item)
-    return report.finish(skipped=total - len(recording))
-
-
-def _write(result: Result, targets: list[Sink], outputs: Outputs) -> _Written:
-    moment: Moment = result.frame.moment
-    own = [sink for sink in targets if isinstance(sink, FrameSink)]
-    exists = outputs.skip_existing and own and all(sink.has(moment) for sink in own)
-    remarks = [remark for sink in targets if not (exists and sink in own) for remark in sink.add(result)]
-    paths: list[Path] = [sink.path(moment) for sink in own]
-    return _Written(result, "" if exists else summary.of_frame(paths, result, remarks))
-
-
-class _Report:
-    """A line for each frame, each warning once, and a last line on the whole."""
-
-    def __init__(self, given: set[str], pipeline: Pipeline, targets: list[Sink], model: Model) -> None:
-        self._given, self._recording, self._targets, self._model = given, pipeline.recording, targets, model
-        self._counts, self._said = collections.Counter[str](), set[str]()
-        self._idle: dict[str, str] | None = None  # the warnings on the flags that no frame has needed
-        self._pose_fault = ""
-
-    def add(self, item: _Written | Failure) -> None:
-        if isinstance(item, Failure):
-            self._add_failure(item)
-            return
-        frame, self._pose_fault = item.result.frame, item.result.pose_fault
-        self._counts["done" if item.line else "skipped"] += 1
-        for warning in self._unsaid(*frame.warnings):
-            console.warn(warning)
-        idle = idle_on_frame(self._given, frame, self._recording, self._targets)
-        self._idle = idle if self._idle is None else {name: idle[name] for name in self._idle if name in idle}
-        if item.line:
-            model = [str(self._model)] if self._recording.is_single else []
-            print(item.line, *self._unsaid(summary.calibration(frame, self._targets)), *model, sep="; ")
-
-    def finish(self, skipped: int) -> int:
-        done, skipped, failed = self._counts["done"], skipped + self._counts["skipped"], self._counts["failed"]
-        for warning in (*self._recording.warnings, *(self._idle or {}).values()):
-            console.warn(warning)
-        for line in filter(None, (sink.finish() for sink in self._targets if done + skipped)):
-            print(line)
-        if self._pose_fault:
-            raise InputError(self._pose_fault)
-        name = self._targets[0].target
-        for remark in self._recording.remarks:
-            print(f"{name}: {remark}")
-        if not self._recording.is_single:
-            counts = [f"{done} of {done + skipped + failed} frames done", *([f"{skipped} skipped"] if skipped else [])]
-            used = (self._recording.pose_source and f"with {self._recording.pose_source}", self._model)
-            print(f"{name}: {', '.join(counts)}, {failed} failed", *(filter(None, used) if done else []), sep="; ")
-        elif skipped:
-            print(f"{name}: exists, so it is skipped")
-        return int(bool(failed))
-
-    def _add_failure(self, failure: Failure) -> None:
-        if self._recording.is_single:
-            raise failure.error
-        if is_passed_over(failure, self._recording):
-            console.warn(str(failure.error))
+    job = Job(model.task, inputs, chosen, flags.options(FillOptions), flags.options(Outputs), tuple(flags.files))
+    if inputs.bag and len(bags := bags_in(inputs.bag)) > 1:
+        jobs = job.for_bags(bags)
+        written = (own.outputs.output for own in jobs if own.outputs.output)
+        protect_inputs((file for bag in bags for file in bag.parts), written)
+        return _fill_bags(jobs, scheduler, model)
+    work = Work(job, model)
+    report, total = Report(Heading.of(work)), len(work.recording) + work.skipped
+    with tqdm(total=total, initial=work.skipped, unit="frame", disable=work.recording.is_single) as bar:
+        if scheduler:
+            _fill_parts(work, scheduler, report, bar)
         else:
-            console.report(failure.error)
-            self._counts["failed"] += 1
+            with contextlib.closing(events_of(work)) as events:
+                for event in events:
+                    _tell(report, bar, event)
+    return int(not report.finish())
 
-    def _unsaid(self, *texts: str) -> list[str]:
-        new = [text for text in texts if text and text not in self._said]
-        self._said.update(new)
-        return new
+
+def _fill_parts(work: Work, scheduler: str, report: Report, bar: tqdm) -> None:
+    report.add(JobEnded([], "", work.recording.warnings, ""))
+    for job, outcome in _outcomes(work.as_jobs(), scheduler, work.model):
+        frames = len(job.part or work.recording)
+        if isinstance(outcome, _Outcome):
+            for event in outcome.events:
+                _tell(report, bar, event)
+            continue
+        if outcome and (isinstance(outcome, FatalError) or not job.part):
+            raise outcome
+        if outcome:
+            console.report(f"frames {job.name}: {outcome}")
+        report.counts["failed" if outcome else "skipped"] += frames
+        bar.update(frames)
+    for folder in {path.parent for path in work.written_files()}:
+        atomic.remove_leftovers(folder)
+
+
+def _fill_bags(jobs: list[Job], scheduler: str | None, model: Model) -> int:
+    failed = earlier = 0
+    for job, outcome in tqdm(_outcomes(jobs, scheduler, model), total=len(jobs), unit="bag"):
+        with tqdm.external_write_mode():
+            try:
+                if isinstance(outcome, InputError):
+                    raise outcome
+                if outcome:
+                    report = Report(outcome.heading)
+                    for event in outcome.events:
+                        report.add(event)
+                    failed += not report.finish()
+                earlier += not outcome
+            except InputError as error:
+                console.report(error if str(job.inputs.bag) in str(error) else f"{job.inputs.bag}: {error}")
+                failed += 1
+    skipped = f", {earlier} of them by an earlier run" if earlier else ""
+    print(f"{len(jobs) - failed} of {len(jobs)} bags done{skipped}, {failed} failed")
+    return int(bool(failed))
+
+
+def _outcomes(
+    jobs: list[Job], scheduler: str | None, model: Model
+) -> Iterator[tuple[Job, _Outcome | InputError | None]]:
+    """None stands for a job that an interrupted run of the same command has done."""
+    todo, is_whole = [], True
+    for job in jobs:
+        if progress.is_done(job):
+            yield job, None
+        else:
+            todo.append(job)
+    ended = cluster.run_jobs(scheduler, _on_worker, todo) if scheduler else ((x, _attempt(x, model)) for x in todo)
+    for job, outcome in ended:
+        if isinstance(outcome, _Outcome) and all(map(is_success, outcome.events)):
+            progress.note(job, outcome.stamps)
+        else:
+            is_whole = False
+        yield job, outcome
+    if is_whole:
+        progress.forget(jobs)
+
+
+def _attempt(job: Job, model: Model) -> _Outcome | InputError:
+    try:
+        events = list(events_of(work := Work(job, model)))
+    except InputError as error:
+        return error
+    except OSError as error:
+        return InputError(f"{error.filename or job.name}: {first_line(error)}")
+    stamps = progress.stamps_of(itertools.chain(work.read_files(), work.written_files()))
+    return _Outcome(Heading.of(work), events, stamps)
+
+
+def _on_worker(job: Job) -> _Outcome | InputError:
+    if job.model.threads:
+        cv2.setNumThreads(job.model.threads)
+    files = progress.stamps_of(locate.model_files(job.model.model, job.task))
+    return _attempt(job, _workers_model(job.model, job.task, job.frames, (os.getcwd(), *files.values())))
+
+
+@functools.lru_cache(maxsize=1)
+def _workers_model(options: ModelOptions, task: str, _frames: int, _files: object) -> Model:
+    return Model(options, task)
+
+
+def _tell(report: Report, bar: tqdm, event: Event) -> None:
+    with tqdm.external_write_mode():
+        report.add(event)
+    bar.update(not isinstance(event, JobEnded))

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ssgp_tf.cluster import ClusterOptions
 from ssgp_tf.flags import Command
 from ssgp_tf.options import Group, Options, positive, size, whole
 from ssgp_tf.paths import user_path
-from ssgp_tf.pipeline.options import CheckOptions, FillOptions, ModelOptions, Outputs
+from ssgp_tf.pipeline.options import CheckOptions, FillOptions, Keeping, ModelOptions, Outputs
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.tasks import TASKS
 
@@ -57,11 +58,20 @@ class DemoOptions(Options):
     output: Path = _output("The picture.", user_path, Path("ssgp_demo.png"))
 
 
+_ONLY_FOR_FILES = """bag capture prior next_image next_right_image matcher disp0 disp1 exif matched_size normalised
+columns sequence pair pose_axes"""
+
 COMMANDS = {
     "interpolate": Command(
         "Fill a sparse map, or those of a folder, a video, a bag or a capture.\n"
         "If --image is a folder or a quoted pattern, so are the other inputs, and the outputs are folders.",
-        (TaskOption, ModelOptions, FillOptions, Inputs, Outputs),
+        (TaskOption, ModelOptions, FillOptions, Inputs, Outputs, ClusterOptions),
+    ),
+    "node": Command(
+        "Fill the depth of live ROS 2 topics.\n"
+        "--image, --sparse and --poses name topics, where there is a choice. Any --ros-args come last.",
+        (ModelOptions, FillOptions, Inputs, Keeping),
+        without=_ONLY_FOR_FILES.split(),
     ),
     "check": Command(
         "Measure a depth model and the calibration on your own frames, without any truth.",

@@ -34,5 +34,5 @@ def of_frame(written: list[Path], result: Result, remarks: list[str]) -> str:
 
 def calibration(frame: Frame, sinks: list[Sink]) -> str:
     """As it was understood, wherever it has an effect."""
-    is_used = any(sink.needs_poses or isinstance(sink, CloudSink) for sink in sinks)
+    is_used = any(sink.poses or isinstance(sink, CloudSink) for sink in sinks)
     return frame.points.calibration or (frame.camera.describe() if is_used and frame.camera else "")

@@ -25,6 +25,7 @@ from ssgp_tf.sensors.points import (
     refuse_zeros_as_holes,
 )
 from ssgp_tf.sensors.projection import in_view, project_points, unproject
+from ssgp_tf.sensors.visibility import without_covered
 from ssgp_tf.tasks import Task, get_task
 
 _NARROWEST_MAP = 5  # columns of a coarse sensor; fewer are a list's
@@ -41,6 +42,7 @@ class SparseOptions:
     normalised: bool = False  # whether a list's coordinates run from -1 to 1
     covers: str | None = None  # which part of the image a coarser depth map shows
     remove_hidden: bool = True
+    is_scene: bool = False  # whether a cloud shows a whole scene, and its origin is no sensor's place
     stamp: float | None = None  # the cloud's time on its own clock
     delay: float | None = None  # seconds from the image to that, if they are known
     mask: np.ndarray | None = None  # where points count
@@ -54,7 +56,7 @@ def read_sparse(path: Path, task: str, shape: tuple[int, ...], image: Path, opti
     if kind in ("colmap", *clouds.FORMATS) and spec.is_motion:
         raise InputError(f"{path}: a 3-D cloud gives depth, not {task}")
     if kind == "colmap":
-        points = colmap.observed_points(path, image, shape)
+        points = colmap.observed_points(path, image, shape, options.remove_hidden)
     elif kind == ".bin":
         xyz, layout = raw.read(path, options.columns)
         points = project(path, xyz, shape, options).remarking(layout)
@@ -112,7 +114,10 @@ def project(
     elif times is not None:  # the image is taken to show the middle of what the sweep has of its view
         seen = in_view(poses.moved(xyz, pose), camera, shape)[0] & xyz.any(1)
         times = times - np.median(times[seen] if seen.any() else times)
-    points = project_points(xyz, camera, pose, shape, times, remove_hidden=options.remove_hidden)
+    points = project_points(
+        xyz, camera, pose, shape, times, remove_hidden=options.remove_hidden and not options.is_scene
+    )
+    points = without_covered(points, camera) if options.remove_hidden and options.is_scene else points
     if points.outside and not points.mask.any():
         advice = "drop" if rig.invert else "add"
         hint = f"; if the pose maps the camera into the cloud, {advice} --invert_extrinsics" if rig.extrinsics else ""

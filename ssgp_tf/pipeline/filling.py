@@ -13,11 +13,12 @@ from ssgp_tf.inference.interpolator import Interpolator
 from ssgp_tf.options import refuse_unknown
 from ssgp_tf.pipeline import stages
 from ssgp_tf.pipeline.earlier_points import EarlierPoints
-from ssgp_tf.pipeline.model import MOST_SMALL_PIXELS, Model
+from ssgp_tf.pipeline.model import Model
 from ssgp_tf.pipeline.options import FillOptions, ModelOptions
 from ssgp_tf.pipeline.overlap import ordered_map
-from ssgp_tf.pipeline.parallax import EarlierViews, add_parallax
+from ssgp_tf.pipeline.parallax import add_parallax
 from ssgp_tf.pipeline.results import Failure, Result
+from ssgp_tf.pipeline.views import EarlierViews, ProjectViews
 from ssgp_tf.recordings.frames import Frame, SceneCutError, read_frame
 from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.priors import Priors
@@ -49,7 +50,9 @@ def fill(
     """
     refuse_unknown(flags, ModelOptions, FillOptions)
     options = FillOptions.among(flags | {"history": history, "parallax": parallax})
-    return _as_results(Pipeline(recording, open_model(model, recording, flags), options, poses="wanted"), on_error)
+    opened = open_model(model, recording, flags)
+    opened.expect(len(recording))
+    return _as_results(Pipeline(recording, opened, options, poses="wanted"), on_error)
 
 
 def open_model(model: Any, recording: Recording, flags: dict[str, Any]) -> Model:
@@ -90,24 +93,24 @@ class Pipeline:
         if task.is_motion and (flags := options.changed() & {"history", "parallax", "prior"}):
             raise InputError(f"--{min(flags)} is for depth, and does not serve {task.name}")
         self.recording, self._model, self._options = recording, model, options
-        self._poses = "needed" if options.history or (options.parallax and len(recording) > 1) else poses
+        has_views = recording.has_several or len(recording.project) > 1
+        self._poses = "needed" if options.history or (options.parallax and has_views) else poses
         if not task.is_motion and recording.outline and recording.outline[0].files.keys() >= {"sparse", "right_image"}:
             self._options = replace(options, parallax=True)  # nothing else would use the right view
         self.priors = Priors(options.prior, not recording.is_single) if options.prior else None
-        self._largest = 0  # pixels of the largest frame so far
         self._has_filled = False
-        model.expect(len(recording))
 
     def run(self, *sinks: Callable[[Result], Any]) -> Any:
         """A generator of each frame's result or failure, after the `sinks` have taken it in turn."""
         recording, options = self.recording, self._options
         steps: list[tuple[Callable[[Any], Any], int]] = [(self._fill, SIDE_BY_SIDE)]
-        if self._poses and recording.pose_source:
+        if self._poses and recording.pose_source and not recording.project:  # the check needs frames in order
             steps.append((partial(self._check_poses, stages.GivenPoses(recording.pose_source)), IN_ORDER))
         if options.history:
             steps.append((EarlierPoints(options.history).add_to, IN_ORDER))
         if options.parallax:
-            steps += [(EarlierViews().add_to, IN_ORDER), (add_parallax, SIDE_BY_SIDE)]
+            views = ProjectViews(recording) if recording.project else EarlierViews()
+            steps += [(views.add_to, IN_ORDER), (add_parallax, SIDE_BY_SIDE)]
         if options.history or options.parallax:
             steps.append((partial(stages.fill_again, self._model), SIDE_BY_SIDE))
         steps += [(sink, IN_ORDER) for sink in ([stages.keep_measured] if options.keep_measured else []) + list(sinks)]
@@ -117,22 +120,16 @@ class Pipeline:
                 stream: Any = ordered_map(partial(_attempt, step), items, threads, self._may_overlap)
                 return stack.enter_context(contextlib.closing(stream))
 
+            read = partial(read_frame, recording=recording)
             track = partial(self._track, Tracker(bool(recording.pose_source), recording.pose_is_sensors))
-            stream = stages.sharing_motion(
-                through(through(recording.moments(), self._read, SIDE_BY_SIDE), track, IN_ORDER)
-            )
+            stream = stages.sharing_motion(through(through(recording.moments(), read, SIDE_BY_SIDE), track, IN_ORDER))
             for step, threads in steps:
                 stream = through(stream, step, threads)
             yield from stream
 
     def _may_overlap(self) -> bool:
         """Not until the model has loaded, whose peak of memory would come on top of that of other frames."""
-        return self._has_filled and self._largest <= MOST_SMALL_PIXELS and len(self.recording) > 1
-
-    def _read(self, moment: Moment) -> Frame:
-        frame = read_frame(moment, self.recording)
-        self._largest = max(self._largest, frame.points.mask.size)
-        return frame
+        return self._has_filled and self._model.has_small_frames and len(self.recording) > 1
 
     def _is_placed(self, frame: Frame) -> bool:
         """Whether the frame's points are, or must be, places in space."""
@@ -142,7 +139,7 @@ class Pipeline:
     def _track(self, tracker: Tracker, frame: Frame) -> Frame:
         if self.recording.pose_source:
             return tracker.track(frame) if self._poses else frame
-        needs_motion = is_skewed(frame.points) and frame.moment.time is not None and len(self.recording) > 1
+        needs_motion = is_skewed(frame.points) and frame.moment.time is not None and self.recording.has_several
         return tracker.track(frame) if needs_motion or (self._poses and self._is_placed(frame)) else frame
 
     def _check_poses(self, given: stages.GivenPoses, result: Result) -> Result:

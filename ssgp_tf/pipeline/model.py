@@ -11,7 +11,7 @@ from ssgp_tf.pipeline.options import ModelOptions
 from ssgp_tf.runtimes import locate
 from ssgp_tf.runtimes.opening import is_onnx_file, open_backend
 
-MOST_SMALL_PIXELS = 1_000_000  # a few such frames at once need less memory than one large frame
+_MOST_SMALL_PIXELS = 1_000_000  # a few such frames at once need less memory than one large frame
 
 
 class Model:
@@ -32,6 +32,10 @@ class Model:
     def __str__(self) -> str:
         return f"{self._loaded}, two frames at once" if self._is_paired else str(self._loaded)
 
+    @property
+    def has_small_frames(self) -> bool:
+        return self._largest <= _MOST_SMALL_PIXELS
+
     def expect(self, frames: int) -> None:
         """Threads that share a frame wait for each other whenever file work holds one up, so small frames pair up."""
         threads = self._options and (self._options.threads or usable_cores())
@@ -40,11 +44,14 @@ class Model:
             bool(self._path and is_onnx_file(self._path) and min(frames, threads or 0) > 1),
         )
 
+    def load(self) -> None:
+        self._interpolator(paired=False)
+
     @contextlib.contextmanager
     def in_turn(self, pixels: int) -> Iterator[Interpolator]:
         """The model, for one frame of this size."""
         self._largest = max(self._largest, pixels)
-        paired = self._can_pair and self._largest <= MOST_SMALL_PIXELS
+        paired = self._can_pair and self.has_small_frames
         with self._pair if paired else self._alone:
             yield self._interpolator(paired)
 

@@ -41,9 +41,19 @@ class FillOptions(Options):
 
 
 @dataclass(frozen=True)
-class Outputs(Options):
+class Keeping(Options):
+    clean: bool = _leaving_out("Keep only the trusted pixels in dense maps too, as clouds do.", switch, False)
+    all_pixels: bool = _leaving_out("Put every pixel into clouds and the map, guesses and sky included.", switch, False)
+    min_confidence: float | None = _leaving_out("Leave out the pixels of a lower confidence, in 0..1.", number(0, 1))
+    max_depth: float | None = _leaving_out("Leave out the pixels of a greater depth.", positive)
+
+
+@dataclass(frozen=True)
+class Outputs(Keeping):
     output: Path | None = _output(
-        "The dense map: .png, .flo, .sfl, .pfm, .npy or .exr; a cloud, .ply or .pcd; or a film, .mp4.", user_path
+        "The dense map: .png, .flo, .sfl, .pfm, .npy or .exr; a cloud, .ply or .pcd; a film, .mp4; or a "
+        "ROS 2 bag, .mcap.",
+        user_path,
     )
     confidence: Path | None = _output("The confidence map: .png (16 bit), .pfm, .npy or .exr.", user_path)
     preview: Path | None = _output(
@@ -53,14 +63,19 @@ class Outputs(Options):
         "Depth or scene flow as a coloured cloud in the camera's frame: .ply or .pcd.", user_path
     )
     map: Path | None = _output("All frames merged into one cloud in the world's frame: .ply or .pcd.", user_path)
-    voxel: float | None = _output("The side of the map's voxels. Default: about 1 % of the depth.", positive)
+    mesh: Path | None = _output("All frames fused into one coloured mesh: .ply. It needs the extra `mesh`.", user_path)
+    trajectory: Path | None = _output("The camera's poses, as a text file in TUM's format.", user_path)
+    layout: str | None = _output(
+        "Make --output a project with depth for this tool: Gaussian splatting or nerfstudio.",
+        choices=("3dgs", "nerfstudio"),
+    )
+    voxel: float | None = _output(
+        "The side of the voxels of a map or a mesh. Default: about 1 % of the depth.", positive
+    )
     suffix: str | None = _output("The format in an output folder. Default: the sparse file's, if it can hold the map.")
     skip_existing: bool = _output("Leave out the frames whose outputs exist.", switch, False)
 
-    clean: bool = _leaving_out("Keep only the trusted pixels in dense maps too, as clouds do.", switch, False)
-    all_pixels: bool = _leaving_out("Put every pixel into clouds and the map, guesses and sky included.", switch, False)
-    min_confidence: float | None = _leaving_out("Leave out the pixels of a lower confidence, in 0..1.", number(0, 1))
-    max_depth: float | None = _leaving_out("Leave out the pixels of a greater depth.", positive)
+    keep_moving: bool = _leaving_out("Keep in a map or a mesh what other frames see through.", switch, False)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Adding the points that other views measure, where a frame's own leave its map unsure."""
 
-import collections
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,8 +14,6 @@ from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.points import Points
 
-_BACK = (1, 2, 4, 7)  # which of the kept frames are views
-_LEAST_MOVE = 0.004  # of the typical depth; a frame that has moved less is not kept
 _AGREEMENT = 3.0  # deviations
 _MOST_DEVIATION = 0.04  # of the depth
 _REACH = 1.25  # of the farthest measured point; the model blends what lies far beyond into the edges before it
@@ -24,28 +21,6 @@ _SURER = 0.5  # a point is added only if its deviation is under so many of the m
 _CLEARANCE_PX = 4  # from measured points
 _NEIGHBOURHOOD = 9  # places of the grid, within which measured points bear witness
 _MOST_DISSENT = 0.4
-
-
-class EarlierViews:
-    """Give it the frames in order."""
-
-    def __init__(self) -> None:
-        self._kept = collections.deque[tuple[np.ndarray, Camera, np.ndarray]](maxlen=max(_BACK))
-        self._stretch: object = None
-
-    def add_to(self, result: Result) -> Result:
-        frame, stretch = result.frame, (result.frame.moment.clip, result.frame.world)
-        if stretch != self._stretch or result.pose_fault:
-            self._kept.clear()
-        if frame.pose is None:
-            return result
-        steps = [View(picture, camera, np.linalg.inv(pose) @ frame.pose) for picture, camera, pose in self._kept]
-        least = _LEAST_MOVE * np.median(result.dense[GRID])
-        views = [view for view in reversed(steps) if np.linalg.norm(view.step[:3, 3]) > least]
-        if not steps or np.linalg.norm(steps[-1].step[:3, 3]) > least:
-            self._kept.append((grey(frame.image), frame.required_camera(), frame.pose))
-        self._stretch, chosen = stretch, sorted({min(back, len(views)) for back in _BACK} - {0})
-        return replace(result, views=(*result.views, *(views[back - 1] for back in chosen)))
 
 
 def add_parallax(result: Result) -> Result:

@@ -191,7 +191,8 @@ def _options(moment: Moment, recording: Recording) -> sparse.SparseOptions:
         tuple(moment.files[role] for role in ("disp0", "disp1") if role in moment.files),
         inputs.normalised,
         inputs.depth_covers,
-        not is_scene if inputs.remove_hidden is None else inputs.remove_hidden,  # a scene's origin is no sensor's place
+        inputs.remove_hidden is not False,
+        bool(is_scene),
         None if moment.time is None else moment.time + (moment.delay or 0) - (inputs.time_offset or 0),
         moment.delay,
         read_mask(moment.files["sparse_mask"], inputs) if "sparse_mask" in moment.files else None,

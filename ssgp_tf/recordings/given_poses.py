@@ -42,7 +42,8 @@ def with_poses(recording: Recording) -> Recording:
         return replace(moment, pose=None if pose is None else pose @ axes, track=track)
 
     return replace(
-        recording.mapped(posed),
+        recording := recording.mapped(posed),
+        project=recording.outline if recording.project else (),
         pose_source=f"the poses of {path}",
         pose_is_sensors=inputs.poses_of == "sensor",
         shared_files=(*recording.shared_files, path, *itertools.chain(*(files or {}).values())),

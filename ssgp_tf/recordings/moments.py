@@ -37,6 +37,7 @@ class Moment:
     pose: np.ndarray | None = None  # from the camera to the world, if the recording or --poses gives it
     delay: float | None = None  # seconds from the image to the stamp of its points
     track: Track | None = None
+    header: tuple[int, str] | None = None  # the image's stamp in nanoseconds and its frame, if it is a ROS message
 
     @property
     def clip(self) -> str:
@@ -78,9 +79,16 @@ class Recording:
     remarks: tuple[str, ...] = ()  # what was found out about it, for people to read
     shared_files: tuple[Path, ...] = ()  # what is read beside the moments' own files
     any_unit: bool = False  # whether 16-bit depth of unknown scale may be filled as it is
+    # Of a reconstruction: all its moments. They come in no order, and their poses and depth have a unit of their own.
+    project: Sequence[Moment] = field(default=(), repr=False)
+    is_live: bool = False  # its stream goes on for as long as messages come, and its outline is empty
 
     def __len__(self) -> int:
         return len(self.outline)
+
+    @property
+    def has_several(self) -> bool:
+        return self.is_live or len(self) > 1
 
     def moments(self) -> Iterable[Moment]:
         return self.stream() if self.stream else self.outline

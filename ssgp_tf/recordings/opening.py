@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ssgp_tf.errors import InputError
+from ssgp_tf.io.formats import colmap_folder
 from ssgp_tf.io.listing import is_many
 from ssgp_tf.io.video import VIDEO_SUFFIXES
 from ssgp_tf.options import refuse_unknown
 from ssgp_tf.recordings import bags, captures, folders, videos
+from ssgp_tf.recordings.captures import colmap
 from ssgp_tf.recordings.given_poses import with_poses
 from ssgp_tf.recordings.masks import with_masks
 from ssgp_tf.recordings.moments import Moment, Recording
@@ -28,7 +30,7 @@ def _is_video(inputs: Inputs) -> bool:
 
 # The first source whose test holds opens the input. Anything else is a single frame.
 SOURCES: tuple[tuple[Callable[[Inputs], object], Open], ...] = (
-    (lambda inputs: inputs.bag, bags.open_bag),
+    (lambda inputs: inputs.bag, bags.open_bags),
     (lambda inputs: inputs.capture, captures.open_capture),
     (_is_video, videos.open_videos),
     (lambda inputs: inputs.image and is_many(inputs.image), folders.open_folders),
@@ -59,13 +61,13 @@ def holds_many(inputs: Inputs) -> bool:
     return any(fits(inputs) for fits, _ in SOURCES)
 
 
-def open_for_task(inputs: Inputs, task: Task, written: Collection[Path] = ()) -> Recording:
+def open_for_task(inputs: Inputs, task: Task, written: Collection[Path] = (), source: Open | None = None) -> Recording:
     """The moments that each give one map of the task. In a sequence, those of motion span two frames."""
     gives_motion = inputs.sources.keys() - {"image", "right_image"}
     in_pairs = task.is_motion and holds_many(inputs) and bool(inputs.sequence or inputs.bag or not gives_motion)
     if inputs.image and not inputs.capture and (task.is_motion or not inputs.bag):
         _check_roles(inputs, task, in_pairs)
-    recording = open_moments(inputs, task, written)
+    recording = open_moments(inputs, task, written, source)
     if not in_pairs:
         return recording
     if not (recording := recording.through(_consecutive)):
@@ -73,12 +75,14 @@ def open_for_task(inputs: Inputs, task: Task, written: Collection[Path] = ()) ->
     return recording
 
 
-def open_moments(inputs: Inputs, task: Task, written: Collection[Path] = ()) -> Recording:
+def open_moments(inputs: Inputs, task: Task, written: Collection[Path] = (), source: Open | None = None) -> Recording:
     """Each frame as a moment. `task` is what --sparse holds, and `written` are folders that hold no input."""
     if not (inputs.image or holds_many(inputs)):
         raise InputError("give the frames with --image, --bag or --capture")
-    source = next((source for fits, source in SOURCES if fits(inputs)), folders.open_single)
+    source = source or next((source for fits, source in SOURCES if fits(inputs)), folders.open_single)
     recording = source(inputs, task, written)
+    if inputs.sparse and not (inputs.bag or task.is_motion) and colmap_folder(inputs.sparse):
+        recording = colmap.with_model(recording, inputs.sparse)
     recording = with_masks(recording, inputs.sparse_mask) if inputs.sparse_mask else recording
     return with_poses(recording) if inputs.poses and not bags.names_a_topic(inputs) else recording
 

@@ -24,10 +24,13 @@ class Inputs(Options):
         "A map, a list of points or matches, a 3-D cloud, a COLMAP model or a bag's topic.", user_path
     )
     bag: Path | None = _input(
-        "A ROS 1 or ROS 2 bag, which then gives the frames, the calibration and the poses.", user_path
+        "A ROS 1 or ROS 2 bag, which then gives the frames, the calibration and the poses; or a folder or a quoted "
+        "pattern of bags.",
+        user_path,
     )
     capture: Path | None = _input(
-        "A folder as Stray Scanner, 3D Scanner App, TUM RGB-D or an Azure Kinect has it, which then gives all else.",
+        "A COLMAP or nerfstudio project, or a folder as Stray Scanner, 3D Scanner App, TUM RGB-D or an Azure Kinect "
+        "has it, which then gives all else.",
         user_path,
     )
     sparse_mask: Path | None = _input(
@@ -94,8 +97,7 @@ class Inputs(Options):
         "The camera of a depth map that is not aligned to the image; --extrinsics is its pose.", name_or_numbers
     )
     remove_hidden: bool | None = _calibration(
-        "Leave out the points that the sensor sees past an edge, but the camera cannot. Default: wherever the sensor's "
-        "place is known.",
+        "Leave out the points of a cloud that the camera cannot see. Default: they are left out.",
         switch,
     )
     columns: int | None = _calibration(

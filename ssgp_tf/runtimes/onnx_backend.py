@@ -1,6 +1,7 @@
 """ONNX Runtime, which starts in a fraction of TensorFlow's time and memory."""
 
 import contextlib
+import importlib.util
 import json
 import os
 import re
@@ -79,8 +80,11 @@ class OnnxBackend:
 
 
 def _network_in(content: bytes) -> bytes:
-    """An export's network alone, which opens in half the time and can be compiled for one size."""
-    if identity.ONNX_NETWORK.encode() not in content:
+    """An export's network alone, which opens in half the time and can be compiled for one size.
+
+    The runtime install has no `onnx`, and runs the whole file.
+    """
+    if identity.ONNX_NETWORK.encode() not in content or not importlib.util.find_spec("onnx"):
         return content
     import onnx
 

@@ -1,7 +1,7 @@
 """OpenVINO for a stream of frames of one size, which it fills in less than half of ONNX Runtime's time.
 
 It must first compile the graph for that size, which takes seconds. ONNX Runtime therefore fills the frames until they
-look like a stream, and goes on if the compiled graph fails or gives another result.
+look like a stream and the graph is ready, and goes on if the compiled graph fails or gives another result.
 """
 
 import os
@@ -19,6 +19,7 @@ from ssgp_tf.runtimes.protocol import Arrays
 
 STREAM_FRAMES = 5  # this many frames of one size in a row count as a stream
 REPAYING_FRAMES = 40  # this many frames save about as much time as compiling takes
+COMPILING_THREAD = "ssgp-compiler"
 _FEWEST_PIXELS = 150_000  # smaller frames are quick enough as they are
 _TOLERANCE, _BFLOAT16_TOLERANCE = 1e-3, 1e-2  # shares of a map's mean; ten times the usual difference
 _WITH_THREADS: set[int] = set()  # the process that has started OpenVINO's threads, which a fork does not copy
@@ -29,7 +30,7 @@ class OpenVinoBackend:
         """So many `callers` can be served at once. If the run `is_long`, it is a stream from its first frames."""
         uses_bfloat16 = is_long and plain.identity.task == "depth" and machine.has_bfloat16()
         self._plan = Plan(plain.threads + callers - 1, callers, uses_bfloat16)  # each caller brings a thread
-        self._plain, self.identity, self._tries_cache = plain, plain.identity, is_long
+        self._plain, self.identity, self._tries_cache, self._is_long = plain, plain.identity, is_long, is_long
         self.threads = plain.threads
         self._patience = 2 if is_long else STREAM_FRAMES  # a command's first frame runs alone, and would idle a core
         self._stream: _Stream | None = None
@@ -48,19 +49,25 @@ class OpenVinoBackend:
         self._repeats, self._shape = self._repeats + 1 if mask.shape == self._shape else 1, mask.shape
         if self._tries_cache:
             self._tries_cache, self._stream = False, self._compiled(inputs, only_from_cache=True)
-        # Other callers do not wait for the one that compiles.
-        if self._repeats == self._patience and self._compiling.acquire(blocking=False):
-            try:
-                if not self._stream or self._stream.shape != mask.shape:
-                    self._stream = self._compiled(inputs) or self._stream
-                self._patience = REPAYING_FRAMES  # sizes that change now and then must not cost more than they save
-            finally:
-                self._compiling.release()
+        is_due = self._repeats == self._patience and not (self._stream and self._stream.shape == mask.shape)
+        if is_due and self._compiling.acquire(blocking=False):
+            self._patience = REPAYING_FRAMES  # sizes that change now and then must not cost more than they save
+            if self._is_long:  # the frames are on disk, and another caller goes on with them
+                self._compile(inputs)
+            else:
+                own = {name: x.copy() for name, x in inputs.items()}
+                threading.Thread(target=self._compile, args=[own], name=COMPILING_THREAD).start()
         stream = self._stream
         return (stream if stream and stream.shape == mask.shape else self._plain).run(inputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._plain, self._plan.streams)
+
+    def _compile(self, inputs: Arrays) -> None:
+        try:
+            self._stream = self._compiled(inputs) or self._stream
+        finally:
+            self._compiling.release()
 
     def _compiled(self, inputs: Arrays, only_from_cache: bool = False) -> "_Stream | None":
         _WITH_THREADS.add(os.getpid())

@@ -1,7 +1,7 @@
 """A camera: its pinhole and its lens. Axes: x right, y down, z forward; pixel centres are whole numbers."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
@@ -49,6 +49,12 @@ class Camera:
         skew = f", skew {self.skew:.4g}" if self.skew else ""
         lens = f", {self.lens} distortion ({', '.join(f'{k:.6g}' for k in self.distortion)})"
         return f"camera: {pinhole}{skew}{'' if self.lens == 'pinhole' else lens}"
+
+    def resized(self, shape: tuple[int, ...], new_shape: tuple[int, ...]) -> "Camera":
+        """The camera of the same view, when its image of `shape` is resized."""
+        x, y = new_shape[1] / shape[1], new_shape[0] / shape[0]
+        cx, cy = (self.cx + 0.5) * x - 0.5, (self.cy + 0.5) * y - 0.5
+        return replace(self, fx=self.fx * x, fy=self.fy * y, cx=cx, cy=cy, skew=self.skew * x)
 
     def project(self, xyz: np.ndarray) -> np.ndarray:
         """[N,3] -> pixels [N,2]. NaN behind the camera, and where the lens's formula would fold a point back in."""

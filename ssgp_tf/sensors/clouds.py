@@ -25,6 +25,9 @@ class Cloud:
     confidence: np.ndarray | None = None  # float32 [N]
     motion: np.ndarray | None = None  # float32 [N,3]: where each point is one frame later, less where it is now
 
+    def only(self, kept: np.ndarray) -> "Cloud":
+        return Cloud(**{name: None if x is None else x[kept] for name, x in vars(self).items()})  # type: ignore[arg-type]
+
     def moved(self, pose: np.ndarray) -> "Cloud":
         turned = {
             name: x @ pose[:3, :3].T.astype(x.dtype)

@@ -20,6 +20,13 @@ def from_quaternion(wxyz: Sequence[float] | np.ndarray, translation: Sequence[fl
     return from_rotation(np.eye(3) + 2 * w * cross + 2 * cross @ cross, translation)
 
 
+def to_quaternion(pose: np.ndarray) -> np.ndarray:
+    """Its rotation, as w, x, y, z."""
+    from scipy.spatial.transform import Rotation  # imported late, because SciPy takes long to load
+
+    return np.roll(Rotation.from_matrix(pose[:3, :3]).as_quat(canonical=True), 1)
+
+
 def from_rotation(rotation: np.ndarray, translation: Sequence[float] | np.ndarray = (0, 0, 0)) -> np.ndarray:
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = rotation.reshape(3, 3), translation

@@ -7,9 +7,9 @@ import numpy as np
 from ssgp_tf.errors import InputError
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
-from ssgp_tf.sensors.points import Kind, Points, rasterize
+from ssgp_tf.sensors.points import Kind, Points, Unit, rasterize
 from ssgp_tf.sensors.scan import Scan
-from ssgp_tf.sensors.visibility import without_hidden
+from ssgp_tf.sensors.visibility import without_covered, without_hidden
 from ssgp_tf.tasks import get_task
 
 
@@ -47,6 +47,15 @@ def project_points(
     outside = points.outside + points.missing + len(kept) - len(ahead)
     points = replace(points, outside=outside, missing=len(cloud) - len(kept), scan=scan, kind=Kind.CLOUD)
     return without_hidden(points) if remove_hidden else points
+
+
+def project_scene(
+    cloud: np.ndarray, camera: Camera, pose: np.ndarray, shape: tuple[int, ...], remove_hidden: bool
+) -> Points:
+    """The same for a reconstruction's cloud that has no tracks."""
+    points = project_points(cloud, camera, pose, shape, remove_hidden=False)
+    points = replace(points, scan=None, kind=Kind.RECONSTRUCTION, unit=Unit.RECONSTRUCTION)
+    return without_covered(points, camera) if remove_hidden else points
 
 
 def reprojected(points: Points, scan: Scan) -> Points:

@@ -2,6 +2,7 @@
 
 import importlib.util
 import pickle
+import threading
 
 import cv2
 import numpy as np
@@ -31,7 +32,14 @@ def streaming(interpolator, given):
     for _ in range(5):
         assert "OpenVINO" not in str(interpolator)
         interpolator(*given)
+    wait_for_the_compiler()
     return interpolator
+
+
+def wait_for_the_compiler():
+    for thread in threading.enumerate():
+        if thread.name == openvino_backend.COMPILING_THREAD:
+            thread.join()
 
 
 def assert_same_maps(found, expected):
@@ -78,6 +86,18 @@ def test_a_compiled_graph_is_kept_and_a_damaged_one_is_not_used(tmp_path, monkey
     assert "OpenVINO" not in str(streaming(Interpolator.from_preset("depth"), street_frame()))
 
 
+def test_frames_go_on_while_the_graph_is_compiled(tmp_path, monkeypatch):
+    began, may_end, model = threading.Event(), threading.Event(), Interpolator.from_preset("depth")
+    monkeypatch.setattr(openvino_compiler.Compiler, "compile", lambda _: (began.set(), may_end.wait(60), 1 / 0))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    maps = [model(*street_frame()) for _ in range(7)]
+    assert began.wait(60)
+    assert openvino_backend.COMPILING_THREAD in [thread.name for thread in threading.enumerate()]
+    may_end.set()
+    wait_for_the_compiler()
+    np.testing.assert_array_equal(maps[0], maps[-1])
+
+
 def test_a_graph_that_gives_another_map_is_neither_used_nor_kept(tmp_path, monkeypatch):
     run = openvino_backend._Stream.run
     monkeypatch.setattr(openvino_backend._Stream, "run", lambda *x: {k: 1.01 * v for k, v in run(*x).items()})
@@ -92,12 +112,13 @@ import multiprocessing, sys
 events = []
 sys.addaudithook(lambda event, _: event.startswith(("socket.", "urllib.")) and events.append(event))
 import numpy as np, ssgp_tf
-from tests.ssgp_tf.test_streams import street_frame
+from tests.ssgp_tf.test_streams import street_frame, wait_for_the_compiler
 model, given = ssgp_tf.Interpolator.from_preset("depth"), street_frame()
 expected = model(*given)
 assert "openvino" not in sys.modules
 for _ in range(5):
     model(*given)
+wait_for_the_compiler()
 assert "OpenVINO" in str(model)
 assert not [name for name in sys.modules if "telemetry" in name]
 assert not events, events

@@ -16,22 +16,35 @@ from backports import zstd
 from ssgp_tf.errors import FatalError, InputError, first_line
 from ssgp_tf.io.bags import containers, definitions
 from ssgp_tf.io.bags.containers import Channel, Message
-from ssgp_tf.io.listing import list_files, natural
+from ssgp_tf.io.bags.finding import METADATA, StoredBag
+from ssgp_tf.io.listing import natural
 
-SUFFIXES = (".bag", ".active", ".mcap", ".db3", ".zstd")
 
-
-class Bag:
-    """`types` has the message type of each topic, once `survey` has run. `warnings` fills if the bag is cut off."""
+class Topics:
+    """A source of messages. `types` has each topic's message type, and `warnings` fills with what is damaged."""
 
     def __init__(self, path: Path) -> None:
-        if not path.exists():
-            raise InputError(f"{path}: no such bag")
         self.path, self.warnings, self.types = path, list[str](), dict[str, str]()
-        found = [file for file in list_files(path) if file.suffix in SUFFIXES] if path.is_dir() else [path]
-        if not found:
-            raise InputError(f"{path}: holds no .bag, .db3 or .mcap file")
-        self.files = (*found, (path if path.is_dir() else path.parent) / "metadata.yaml")
+
+    def decode(self, message: Message) -> Any:
+        topic, kind, encoding = message.channel
+        try:
+            return definitions.decode(message.content, kind, encoding)
+        except Exception as error:  # on damaged bytes, the generated decoders raise every kind there is
+            raise InputError(f"{self.path}: a message on {topic} is damaged ({first_line(error)})") from None
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+
+class Bag(Topics):
+    """Its `types` are known once `survey` has run."""
+
+    def __init__(self, stored: StoredBag) -> None:
+        super().__init__(stored.path)
+        found = stored.parts
+        self.files = (*found, found[0].with_name(METADATA))
         # A recorder that is killed as it compresses a file leaves both forms.
         whole = [file for file in found if file.suffix != ".zstd" or file.with_suffix("") not in found]
         self._parts = [self._unpacked(file) for file in sorted(whole, key=lambda file: natural(file.name))]
@@ -60,17 +73,6 @@ class Bag:
             return itertools.chain.from_iterable(self._read(part, lambda x: x.topic in own) for part in parts)
 
         return heapq.merge(*itertools.starmap(of_group, groups.items()), key=lambda message: message.recorded)
-
-    def decode(self, message: Message) -> Any:
-        topic, kind, encoding = message.channel
-        try:
-            return definitions.decode(message.content, kind, encoding)
-        except Exception as error:  # on damaged bytes, the generated decoders raise every kind there is
-            raise InputError(f"{self.path}: a message on {topic} is damaged ({first_line(error)})") from None
-
-    def warn(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.warnings.append(warning)
 
     def _read(self, part: Path, is_wanted: Callable[[Channel], bool]) -> Iterator[Message]:
         try:

@@ -53,6 +53,13 @@ def messages_in(path: Path, is_wanted: Callable[[Channel], bool]) -> Iterator[Me
         yield from (message for message in messages if is_wanted(message.channel))
 
 
+def is_container(path: Path) -> bool:
+    """Whether the file begins as one, as far as it goes."""
+    with path.open("rb") as file:
+        head = file.read(len(_SQLITE))
+    return not head or head.startswith((_ROS_1, _MCAP, _SQLITE))
+
+
 def unpacked(content: bytes, compression: str) -> bytes:
     decompressor = _DECOMPRESSORS.get(compression)
     return decompressor().decompress(content, _MOST_BYTES) if decompressor else content

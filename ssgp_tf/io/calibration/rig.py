@@ -12,7 +12,7 @@ from ssgp_tf.io.calibration import azure_kinect, document, extrinsics, intrinsic
 from ssgp_tf.io.calibration.kitti import Calibration
 from ssgp_tf.io.calibration.view import Hints, Intrinsics
 from ssgp_tf.sensors.camera import Camera
-from ssgp_tf.sensors.points import check_same_size
+from ssgp_tf.sensors.points import check_same_size, is_coarser
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,8 @@ class Rig:
             view = intrinsics.kitti_view(Calibration(self.kitti), self.hints.camera)
         else:
             view = self.own_view
+        if view.serves_any_size and view.shape and (is_coarser(shape, view.shape) or is_coarser(view.shape, shape)):
+            return replace(view, camera=view.camera.resized(view.shape, shape), shape=shape[:2])
         if view.shape:
             check_same_size(self.name, view.shape, "the image", shape)
         elif not (0 <= view.camera.cx < shape[1] and 0 <= view.camera.cy < shape[0]):

@@ -35,6 +35,7 @@ class Intrinsics:
     baseline: float | None = None  # metres to the right camera
     disparity_offset: float = 0.0  # how far the right camera's principal point lies to the right of this one's
     drops_distortion: bool = False  # whether it was read as rectified, though its file has a lens and no rectification
+    serves_any_size: bool = False  # as a reconstruction's does, whose images are kept at several
 
     def mounting(self, into: str | None, name: str) -> np.ndarray:
         """From where a sensor's pose ends to the frame of the image. For a second camera, there are two such ends."""

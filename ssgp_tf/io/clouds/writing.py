@@ -1,4 +1,4 @@
-"""Clouds as binary PLY or PCD."""
+"""Clouds as binary PLY or PCD, and meshes as binary PLY."""
 
 from pathlib import Path
 
@@ -17,25 +17,20 @@ _PLY_TYPES = {"f4": "float", "f8": "double", "u1": "uchar"}
 def write_cloud(path: str | Path, cloud: Cloud) -> None:
     """Write a `.ply` or `.pcd` file by one rename. Coordinates as large as UTM's take float64, and so `.ply`."""
     check_format(path := Path(path), cloud.xyz)
-    is_ply = path.suffix.lower() == ".ply"
-    columns = _columns(cloud, is_ply)
-    rows = np.empty(len(cloud.xyz), [(name, f"<{kind}") for name, (kind, _) in columns.items()])
-    for name, (_, values) in columns.items():
-        rows[name] = values
-    kinds = [kind for kind, _ in columns.values()]
-    if is_ply:
-        properties = [f"property {_PLY_TYPES[kind]} {name}" for name, kind in zip(columns, kinds, strict=True)]
-        header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(rows)}", *properties, "end_header"]
-    else:
-        lists = {
-            "FIELDS": columns,
-            "SIZE": [x[1] for x in kinds],
-            "TYPE": [x[0].upper() for x in kinds],
-            "COUNT": "1" * len(kinds),
-        }
-        header = ["VERSION 0.7", *(f"{key} {' '.join(words)}" for key, words in lists.items())]
-        header += [f"WIDTH {len(rows)}", "HEIGHT 1", "VIEWPOINT 0 0 0 1 0 0 0", f"POINTS {len(rows)}", "DATA binary"]
-    atomic.write_bytes(path, "\n".join([*header, ""]).encode() + rows.tobytes())
+    atomic.write_bytes(path, _as_ply(cloud) if path.suffix.lower() == ".ply" else _as_pcd(cloud))
+
+
+def write_mesh(path: Path, vertices: Cloud, triangles: np.ndarray) -> None:
+    check_mesh_format(path)
+    faces = np.empty(len(triangles), [("count", "u1"), ("corners", "<i4", 3)])
+    faces["count"], faces["corners"] = 3, triangles
+    lines = f"element face {len(faces)}", "property list uchar int vertex_indices"
+    atomic.write_bytes(path, _as_ply(vertices, *lines) + faces.tobytes())
+
+
+def check_mesh_format(path: Path) -> None:
+    if path.suffix.lower() != ".ply":
+        raise InputError(f"{path}: a mesh is written as .ply")
 
 
 def check_format(path: Path, xyz: np.ndarray) -> None:
@@ -49,6 +44,28 @@ def check_format(path: Path, xyz: np.ndarray) -> None:
             f"{path}: PCD's float32 would round coordinates of {farthest:.0f} to steps of "
             f"{np.spacing(np.float32(farthest)):.2g}; write a .ply file, which holds them exactly"
         )
+
+
+def _as_ply(cloud: Cloud, *further_elements: str) -> bytes:
+    columns = _columns(cloud, is_ply=True)
+    properties = [f"property {_PLY_TYPES[kind]} {name}" for name, (kind, _) in columns.items()]
+    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(cloud.xyz)}", *properties]
+    return _joined([*header, *further_elements, "end_header"], columns)
+
+
+def _as_pcd(cloud: Cloud) -> bytes:
+    columns, count = _columns(cloud, is_ply=False), len(cloud.xyz)
+    lists = {"FIELDS": columns, "SIZE": "4" * len(columns), "TYPE": "F" * len(columns), "COUNT": "1" * len(columns)}
+    header = ["VERSION 0.7", *(f"{key} {' '.join(words)}" for key, words in lists.items())]
+    header += [f"WIDTH {count}", "HEIGHT 1", "VIEWPOINT 0 0 0 1 0 0 0", f"POINTS {count}", "DATA binary"]
+    return _joined(header, columns)
+
+
+def _joined(header: list[str], columns: dict[str, tuple[str, np.ndarray]]) -> bytes:
+    rows = np.empty(len(columns["x"][1]), [(name, f"<{kind}") for name, (kind, _) in columns.items()])
+    for name, (_, values) in columns.items():
+        rows[name] = values
+    return "\n".join([*header, ""]).encode() + rows.tobytes()
 
 
 def _columns(cloud: Cloud, is_ply: bool) -> dict[str, tuple[str, np.ndarray]]:

@@ -69,7 +69,7 @@ def _without_padding(
         values = values[:, :width]
     if values.shape[:1] == shape[:1]:
         return values
-    if marks_holes and has_title and not rows[0]:
+    if marks_holes and has_title and not np.ravel(rows)[0]:
         raise InputError(f"{path}: the empty row below its title may or may not be one of the map's; delete the title")
     return values if marks_holes else values[rows]
 

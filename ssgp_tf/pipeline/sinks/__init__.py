@@ -8,32 +8,52 @@ from ssgp_tf.errors import InputError
 from ssgp_tf.io.clouds import writing
 from ssgp_tf.paths import protect_inputs
 from ssgp_tf.pipeline.options import Outputs
+from ssgp_tf.pipeline.sinks.bag import BagSink
 from ssgp_tf.pipeline.sinks.base import Sink
 from ssgp_tf.pipeline.sinks.clouds import CloudSink
 from ssgp_tf.pipeline.sinks.film import FilmSink
 from ssgp_tf.pipeline.sinks.maps import ConfidenceSink, MapSink
 from ssgp_tf.pipeline.sinks.previews import PreviewSink
+from ssgp_tf.pipeline.sinks.projects import NerfstudioSink, SplattingSink
+from ssgp_tf.pipeline.sinks.trajectory import TrajectorySink
 from ssgp_tf.pipeline.sinks.world import WorldSink
 from ssgp_tf.recordings.moments import Recording
 
 
 def sinks_for(outputs: Outputs, recording: Recording) -> list[Sink]:
-    if recording.task.is_motion and (flags := outputs.changed() & {"max_depth", "map"}):
+    if recording.task.is_motion and (flags := outputs.changed() & {"max_depth", "map", "mesh", "trajectory", "layout"}):
         raise InputError(f"--{min(flags)} is for depth, and does not serve {recording.task.name}")
     if outputs.clean and outputs.all_pixels:
         raise InputError("--clean and --all_pixels contradict each other; give one of them")
-    format_in_folder = Path(f"any.{outputs.suffix.lstrip('.')}") if outputs.suffix and not recording.is_single else None
-    is_cloud = (format_in_folder or outputs.output or Path()).suffix.lower() in writing.SUFFIXES
+    if outputs.layout and not outputs.output:
+        raise InputError("--layout needs --output, the folder of the new project")
     kinds: dict[str, type[Sink]] = {
-        "output": FilmSink if FilmSink.takes(outputs.output) else CloudSink if is_cloud else MapSink,
+        "output": _kind_of_output(outputs, recording),
         "confidence": ConfidenceSink,
-        "preview": FilmSink if FilmSink.takes(outputs.preview) else PreviewSink,
+        "preview": FilmSink if outputs.preview and outputs.preview.suffix.lower() == ".mp4" else PreviewSink,
         "ply": CloudSink,
         "map": WorldSink,
+        "mesh": WorldSink,
+        "trajectory": TrajectorySink,
     }
     if not (sinks := [kind(flag, outputs, recording) for flag, kind in kinds.items() if getattr(outputs, flag)]):
         raise InputError("nothing would be written; give --output, or another output such as --map")
     return sinks
+
+
+def _kind_of_output(outputs: Outputs, recording: Recording) -> type[Sink]:
+    suffix = (outputs.output or Path()).suffix.lower()
+    whole: dict[str, type[Sink]] = {
+        "3dgs": SplattingSink,
+        "nerfstudio": NerfstudioSink,
+        ".mp4": FilmSink,
+        ".mcap": BagSink,
+    }
+    if kind := whole.get(outputs.layout or suffix):
+        return kind
+    if outputs.suffix and not recording.is_single:
+        suffix = f".{outputs.suffix.lstrip('.').lower()}"
+    return CloudSink if suffix in writing.SUFFIXES else MapSink
 
 
 def prepare(sinks: list[Sink], read: Iterable[Path]) -> None:

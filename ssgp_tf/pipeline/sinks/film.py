@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import IO
 
 import cv2
@@ -11,19 +10,13 @@ import numpy as np
 from ssgp_tf import visualize
 from ssgp_tf.io.video import write_video
 from ssgp_tf.pipeline.results import Result
-from ssgp_tf.pipeline.sinks.base import Sink
-
-_RATE = 10.0  # frames a second, where the input states none
+from ssgp_tf.pipeline.sinks.base import USUAL_RATE, Sink
 
 
 class FilmSink(Sink):
     needs_unit = False
     _spool: IO[bytes] | None = None
     _count = 0
-
-    @staticmethod
-    def takes(path: Path | None) -> bool:
-        return path is not None and path.suffix.lower() == ".mp4"
 
     def add(self, result: Result) -> Iterable[str]:
         self._spool = self._spool or tempfile.TemporaryFile(dir=self.target.parent)  # noqa: SIM115
@@ -44,7 +37,7 @@ class FilmSink(Sink):
                 visualize.film_frame(cv2.imdecode(jpeg, cv2.IMREAD_COLOR), dense, scale, kept)  # type: ignore[arg-type, unused-ignore]
                 for jpeg, dense, kept in self._spooled()
             )
-            write_video(self.target, pictures, self.recording.rate or _RATE)
+            write_video(self.target, pictures, self.recording.rate or USUAL_RATE)
         return f"{self.target}: {self._count} frames"
 
     def _spooled(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

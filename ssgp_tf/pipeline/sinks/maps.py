@@ -8,7 +8,7 @@ import numpy as np
 
 from ssgp_tf.defaults import CONFIDENCE_SCALE, KITTI_SCALE
 from ssgp_tf.errors import InputError
-from ssgp_tf.io import fields, formats
+from ssgp_tf.io import fields
 from ssgp_tf.pipeline.options import Outputs
 from ssgp_tf.pipeline.results import Result
 from ssgp_tf.pipeline.sinks.base import FrameSink, required_confidence
@@ -21,9 +21,9 @@ _FEWEST_STEPS = 256  # to the typical depth, where nobody has chosen the scale
 
 class MapSink(FrameSink):
     def __init__(self, flag: str, outputs: Outputs, recording: Recording) -> None:
-        self.suffixes, sparse = recording.task.suffixes, recording.inputs.sparse
+        self.suffixes = recording.task.suffixes
         # A reconstruction's unit is arbitrary, so no one scale suits the PNGs of all its frames.
-        self._usual = ".npy" if sparse and formats.colmap_folder(sparse) else _USUAL_SUFFIX[recording.task.name]
+        self._usual = ".npy" if recording.project else _USUAL_SUFFIX[recording.task.name]
         super().__init__(flag, outputs, recording)
         self.needs_unit = any(path.suffix.lower() != ".png" for path in self.paths())
 

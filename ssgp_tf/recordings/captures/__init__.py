@@ -4,12 +4,12 @@ from collections.abc import Collection
 from pathlib import Path
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.recordings.captures import kinect, scanner_app, stray_scanner, tum
+from ssgp_tf.recordings.captures import colmap, kinect, nerfstudio, scanner_app, stray_scanner, tum
 from ssgp_tf.recordings.moments import Recording
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.tasks import Task
 
-_KINDS = (stray_scanner, scanner_app, kinect, tum)
+_KINDS = (nerfstudio, colmap, stray_scanner, scanner_app, kinect, tum)
 
 
 def open_capture(inputs: Inputs, task: Task, written: Collection[Path]) -> Recording:

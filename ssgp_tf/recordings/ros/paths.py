@@ -27,6 +27,7 @@ class Paths:
         self.source = ""  # for people to read; empty if the bag does not say how the camera moved
         self._world = ""  # the frame of the world; or with `_body`, the frame whose poses that has
         self._body: Trajectory | None = None
+        self._odometry = ""  # its topic
 
     def choose(self, inputs: Inputs, topic: str | None, camera: str, sensor: str, times: Sequence[float]) -> None:
         """Take the `topic` that the user names. Else the tree, with an odometry for what it leaves standing."""
@@ -49,8 +50,7 @@ class Paths:
                     f"{survey.bag.path}: nothing joins the camera's frame, {camera}, to that of {topic}; "
                     "say whose poses it holds with --poses_of=camera or --poses_of=sensor"
                 )
-            samples = self._own(survey.odometry[topic])
-            self._body = Trajectory(np.array([x.time for x in samples]), np.array([x.value for x in samples]))
+            self._take(topic)
             self._world, self.source = stated or survey.bodies[topic], f"the poses of {topic}"
         elif topic or tree.moves(camera):
             chains = [tree.ancestors(camera, time) for time in times]
@@ -60,12 +60,22 @@ class Paths:
             self._world = max(covered, key=lambda frame: (frame not in still, covered[frame], heights[frame]))
             self.source = f"the poses of /tf, in the frame {self._world}"
 
+    def go_on_from(self, earlier: "Paths") -> None:
+        """Keep its choice, which a robot that has come to stand would not repeat."""
+        self._world, self.source = earlier._world, earlier.source
+        if earlier._odometry:
+            self._take(earlier._odometry)
+
     def pose(self, frame: str, time: float) -> np.ndarray | None:
         """From the frame into the world."""
         mount = self.tree.between(frame, self._world, time) if self.source else None
         if mount is None or self._body is None:
             return mount
         return None if (body := self._body.at(time)) is None else body @ mount
+
+    def _take(self, topic: str) -> None:
+        self._odometry, samples = topic, self._own(self._survey.odometry[topic])
+        self._body = Trajectory(np.array([x.time for x in samples]), np.array([x.value for x in samples]))
 
     def _own(self, samples: list[Sample]) -> list[Sample]:
         return samples[clocks.stretch_at(self._place, [x.place for x in samples], [x.time for x in samples])]

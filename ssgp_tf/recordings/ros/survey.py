@@ -1,4 +1,4 @@
-"""The first pass over a bag: all that it says but its pixels and points."""
+"""All that a bag or a live graph says, but its pixels and points."""
 
 import collections
 import contextlib
@@ -11,7 +11,7 @@ import numpy as np
 
 from ssgp_tf.errors import InputError
 from ssgp_tf.io.bags import definitions, messages
-from ssgp_tf.io.bags.bag import Bag
+from ssgp_tf.io.bags.bag import Topics
 from ssgp_tf.io.bags.containers import Message
 
 PICTURES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
@@ -43,9 +43,9 @@ def is_cloud(kind: str) -> bool:
 
 
 class Survey:
-    def __init__(self, bag: Bag, sparse: str | None) -> None:
+    def __init__(self, bag: Topics, sparse: Path | None) -> None:
         """If `sparse` names a topic, other clouds are not decoded."""
-        self.bag, self._sparse = bag, sparse
+        self.bag, self._sparse = bag, sparse.as_posix().strip("/") if sparse else None
         self.headers = collections.defaultdict[str, list[Header | None]](list)  # None for a damaged message
         self.depth_topics: set[str] = set()
         self.infos = collections.defaultdict[str, list[Sample]](list)  # only those that differ from the one before
@@ -55,11 +55,24 @@ class Survey:
         self.bodies: dict[str, str] = {}  # the frame whose poses each odometry holds, if it says
         self.depth_scales: dict[str, float] = {}  # by the beginning of a sensor's topics
         self._last_info: dict[str, bytes] = {}
-        for place, message in enumerate(bag.survey()):
-            try:
-                self._add(place, message)
-            except InputError as error:
-                bag.warn(str(error))
+        self._untimed: set[str] = set()  # the topics whose clouds need no decoding
+        self.count = 0
+
+    def add(self, message: Message) -> None:
+        try:
+            self._add(self.count, message)
+        except InputError as error:
+            self.bag.warn(str(error))
+        self.count += 1
+
+    def forget(self, seconds: float, most: int) -> None:
+        """Keep the poses of the last so many seconds, and so many of each topic's headers and cameras."""
+        for samples in (*self.moving.values(), *self.odometry.values()):
+            times = {sample.time: sample for sample in samples if abs(sample.time - samples[-1].time) < seconds}
+            samples[:] = sorted(times.values(), key=lambda sample: sample.place)
+        for kept in (self.headers, self.infos):
+            for values in kept.values():
+                del values[:-most]
 
     def of_type(self, *kinds: str) -> list[str]:
         return sorted(topic for topic, kind in self.bag.types.items() if kind in kinds)
@@ -75,7 +88,7 @@ class Survey:
             header = self._header(place, message)
             self.headers[topic][-1] = header._replace(frame=stream[0]) if stream else header
         elif kind == CAMERA_INFO and message.content[12:] != self._last_info.get(topic):
-            self._last_info[topic], info = message.content[12:], bag.decode(message)
+            info, self._last_info[topic] = bag.decode(message), message.content[12:]
             self.infos[topic].append(Sample(place, messages.stamp_of(info) / 1e9, info, messages.frame_of(info)))
         elif kind in ODOMETRY:
             pose = getattr((odometry := bag.decode(message)).pose, "pose", odometry.pose)
@@ -104,14 +117,17 @@ class Survey:
         if kind in PICTURES:
             if not any(earlier) and messages.is_depth(self.bag.decode(message)):
                 self.depth_topics.add(topic)
-        elif self._sparse in (None, topic.strip("/")) and not any(x and x.sweep is None for x in earlier):
+        elif self._sparse in (None, topic.strip("/")) and topic not in self._untimed:
             with contextlib.suppress(InputError):  # it is reported with its frame
-                return header._replace(sweep=_sampled(*messages.cloud_of(Path(topic), self.bag.decode(message))))
+                xyz, times = messages.cloud_of(Path(topic), self.bag.decode(message))
+                if times is None and len(xyz):
+                    self._untimed.add(topic)
+                return header._replace(sweep=_sampled(xyz, times))
         return header
 
 
 def _sampled(xyz: np.ndarray, times: np.ndarray | None) -> np.ndarray | None:
-    if times is None:
+    if times is None or not len(xyz):
         return None
     some = np.random.default_rng(0).integers(len(xyz), size=_SAMPLED_POINTS)
     return np.column_stack([xyz[some].clip(-1e4, 1e4), times[some]]).astype(np.float16)

@@ -4,8 +4,8 @@ import itertools
 import re
 from collections.abc import Mapping
 
-from ssgp_tf.errors import InputError
-from ssgp_tf.io.bags.bag import Bag
+from ssgp_tf.errors import FatalError, InputError
+from ssgp_tf.io.bags.bag import Topics
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.recordings.ros.survey import PICTURES, REALSENSE_STREAM, Survey, is_cloud
 
@@ -32,11 +32,11 @@ def frame_topics(survey: Survey, inputs: Inputs, needs_sparse: bool) -> dict[str
         raise InputError(f"{bag.path}: holds no {what}; {_contents(bag)}")
     if any(len(candidates[role]) > 1 for role in missing):
         lists = "; ".join(f"--{role} may be {' or '.join(candidates[role])}" for role in missing)
-        raise InputError(f"{bag.path}: choose among its {len(bag.types)} topics: {lists}")
+        raise FatalError(f"{bag.path}: choose among its {len(bag.types)} topics: {lists}")
     return topics | {role: candidates[role][0] for role in missing}
 
 
-def named(bag: Bag, topic: str, flag: str, candidates: list[str]) -> str:
+def named(bag: Topics, topic: str, flag: str, candidates: list[str]) -> str:
     for candidate in candidates:
         if candidate.strip("/") == topic.replace("\\", "/").strip("/"):
             return candidate
@@ -61,7 +61,7 @@ def camera_info_of(topic: str, frame: str, infos: Mapping[str, str]) -> str | No
     return found[0] if len(found) == 1 else None
 
 
-def _contents(bag: Bag) -> str:
+def _contents(bag: Topics) -> str:
     packets = [topic for topic, kind in bag.types.items() if _PACKETS.search(kind)]
     topics = sorted(bag.types, key=lambda topic: (topic not in packets, topic))
     listed = ", ".join(f"{topic} ({bag.types[topic]})" for topic in topics[:_MOST_LISTED])
