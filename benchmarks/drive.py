@@ -13,6 +13,7 @@ from ssgp_tf.recordings.frames import Frame, read_frame
 from ssgp_tf.recordings.moments import Recording
 from ssgp_tf.recordings.opening import open_recording
 from ssgp_tf.sensors.projection import project_points
+from ssgp_tf.sensors.scan import Scan
 
 DAY = "recordings/2011_09_26"
 SCORED = slice(5, None, 3)  # the first frames have no earlier ones, and neighbours are much alike
@@ -21,6 +22,14 @@ SCORED = slice(5, None, 3)  # the first frames have no earlier ones, and neighbo
 def recording_of(data: Path, number: str = "0001") -> Recording:
     folder = data / DAY / f"2011_09_26_drive_{number}_sync"
     return open_recording(image=folder / "image_02/data", sparse=folder / "velodyne_points/data")
+
+
+def as_measured(data: Path) -> tuple[list[tuple[np.ndarray, np.ndarray]], Scan]:
+    """Each frame's image and cloud, and the first scan, which has their calibration."""
+    recording = recording_of(data)
+    scan = read_frame(recording.outline[0], recording).points.scan
+    assert scan
+    return [(io.read_image(x.files["image"]), io.read_cloud(x.files["sparse"])) for x in recording.outline], scan
 
 
 def frames(data: Path, every: int = 1, top: int = 0, which: slice = slice(None)) -> Iterator[tuple[Frame, Matches]]:

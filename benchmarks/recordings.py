@@ -22,12 +22,13 @@ _WRONG_SHARE, _JUMP_METRES = 0.1, 0.1
 def cleaning() -> None:
     model, data = Interpolator.from_preset("depth"), data_folder()
     print_heading("input", "pixels with truth kept", "over 10 % wrong, before", "after")
-    for row in ("drive, 64 lines", "drive, 16 lines", "NYU, 500 random points", "rooms, a quarter lost in holes"):
+    rooms = "rooms, depth at 500 keypoints", "rooms, a quarter lost in holes"
+    for row in ("drive, 64 lines", "drive, 16 lines", "NYU, 500 random points", *rooms):
         counts = np.zeros(4)
         for case in samples.ROWS["depth"][row](data):
             assert case.points
             result, (truth, valid) = model.predict(case.image, *case.points), case.truth
-            kept = valid & trusted_pixels(result, *case.points)
+            kept = valid & trusted_pixels(result, case.image, *case.points)
             wrong = (np.abs(result.dense - truth) > _WRONG_SHARE * truth)[..., 0]
             counts += [x.sum() for x in (valid, kept, wrong & valid, wrong & kept)]
         print_row(row, *(f"{100 * counts[a] / counts[b]:.2f} %" for a, b in ((1, 0), (2, 0), (3, 1))))

@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -17,6 +18,8 @@ def pytest_configure():
 
 def pytest_collection_finish():
     """On frames this small, optimising a graph takes longer than all its runs. New processes keep the optimiser."""
+    if not importlib.util.find_spec("tensorflow"):  # the runtime install
+        return
     import tensorflow as tf
 
     tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": True})

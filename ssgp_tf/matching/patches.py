@@ -70,6 +70,15 @@ def _describe(frame: np.ndarray, radius: int) -> np.ndarray:
     return np.asarray(cv2.merge(planes)).reshape(height, width, -1).view(np.uint64)
 
 
+def _count_bits_by_table(words: np.ndarray) -> np.ndarray:
+    parts = _BITS_IN_16.take(words.view(np.uint16))
+    return parts[..., 0::4] + parts[..., 1::4] + parts[..., 2::4] + parts[..., 3::4]
+
+
+_BITS_IN_16 = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(1, np.uint8)
+_count_bits = getattr(np, "bitwise_count", _count_bits_by_table)  # ROS 2 has NumPy 1.26, which lacks it
+
+
 class _Seeds:
     def __init__(self, own: np.ndarray, other: np.ndarray, step: int) -> None:
         self.height, self.width, _ = own.shape
@@ -108,7 +117,7 @@ class _Seeds:
 
     def _try(self, u: np.ndarray, v: np.ndarray) -> None:
         x, y = self.x + u, self.y + v
-        bits = np.bitwise_count(self._other.take(y * self.width + x, axis=0, mode="clip") ^ self._own)
+        bits = _count_bits(self._other.take(y * self.width + x, axis=0, mode="clip") ^ self._own)
         cost = bits[..., 0] + bits[..., 1]
         # As unsigned numbers, negative places lie beyond the far border.
         better = (cost < self._cost) & (x.view(np.uint32) < self.width) & (y.view(np.uint32) < self.height)

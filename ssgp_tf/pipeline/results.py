@@ -71,7 +71,7 @@ class Result:
         """bool [H,W]: the pixels that are sure enough for a map."""
         own = self.frame.points
         added = None if self.deviation is None else self.deviation > 0
-        return trusted_pixels(self.prediction, own.values, own.mask, added)
+        return trusted_pixels(self.prediction, self.image, own.values, own.mask, added)
 
     def as_stored(self, values: np.ndarray) -> np.ndarray:
         if self.points.unit is not Unit.DISPARITY:

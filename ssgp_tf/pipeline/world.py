@@ -44,7 +44,7 @@ class World:
         assert self.voxel
         self._fuse(result, kept, frame.pose, self.voxel)
         if self._free_space:
-            self._free_space.add(depth, result.trusted, camera, frame.pose)
+            self._free_space.add(depth, result.trusted | frame.points.mask, camera, frame.pose)
         self._world, self.frames = frame.world, self.frames + 1
 
     def write(self, path: str | Path) -> int:

@@ -10,10 +10,13 @@ from ssgp_tf.extras import import_extra
 from ssgp_tf.io.clouds.writing import write_mesh
 from ssgp_tf.pipeline.results import Result
 from ssgp_tf.pipeline.world import World
+from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.clouds import Cloud
 from ssgp_tf.sensors.undistortion import is_pinhole, pinhole_of
 
-_TRUNCATION = 4  # voxels; surfaces that lie nearer to each other than this are averaged
+_BLOCK = 8  # voxels along the side of the pieces in which the volume grows
+_LEAST_FRAMES = (1, 2)  # that must show a surface, among a few frames and among many
+_TRUNCATION = 4.0  # voxels; surfaces that lie nearer to each other than this are averaged
 _FARTHEST = 2000  # voxels; beyond this, each pixel would take a block of the volume for itself
 _FEWEST_TRIANGLES = 30  # of a piece that is more than a crumb
 
@@ -30,7 +33,7 @@ class WorldMesh(World):
     def write(self, path: str | Path) -> int:
         """Write a `.ply` file, and return its number of triangles."""
         self._check_is_whole()
-        mesh = self._volume.extract_triangle_mesh()
+        mesh = self._volume.extract_triangle_mesh(_LEAST_FRAMES[self.frames > 4] - 0.5).to_legacy()
         mesh.remove_vertices_by_mask(self._has_moved(np.asarray(mesh.vertices) + self._origin))
         piece, sizes, _ = map(np.asarray, mesh.cluster_connected_triangles())
         mesh.remove_triangles_by_mask(sizes[piece.astype(int)] < _FEWEST_TRIANGLES)
@@ -44,20 +47,18 @@ class WorldMesh(World):
         return len(mesh.triangles)
 
     def _fuse(self, result: Result, kept: np.ndarray, pose: np.ndarray, voxel: float) -> None:
-        geometry, integration = self._open3d.geometry, self._open3d.pipelines.integration
-        if not self._volume:
-            self._volume = integration.ScalableTSDFVolume(
-                voxel, _TRUNCATION * voxel, integration.TSDFVolumeColorType.RGB8
-            )
-            self._origin = pose[:3, 3]
-        camera, image = result.frame.required_camera(), result.image
-        depth = np.where(kept, result.dense[..., 0], np.float32(0))
+        geometry, core = self._open3d.t.geometry, self._open3d.core
+        if self._volume is None:
+            layout = ("tsdf", "weight", "color"), (core.float32,) * 3, ((1,), (1,), (3,))
+            self._volume, self._origin = geometry.VoxelBlockGrid(*layout, voxel, _BLOCK, block_count=1000), pose[:3, 3]
+        camera, image, farthest = result.frame.required_camera(), result.image, _FARTHEST * voxel
+        depth = np.where(kept & (result.dense[..., 0] < farthest), result.dense[..., 0], np.float32(0))
         if not is_pinhole(camera):
             plain = pinhole_of(camera, depth.shape)
             camera, image, depth = plain.camera, plain.image(image), plain.depth(depth)
-        pictures = (geometry.Image(np.ascontiguousarray(x)) for x in (image, depth))
-        both = geometry.RGBDImage.create_from_color_and_depth(*pictures, 1.0, _FARTHEST * voxel, False)
-        pinhole = self._open3d.camera.PinholeCameraIntrinsic(*depth.shape[::-1], camera.matrix)
-        pose = pose.copy()
-        pose[:3, 3] -= self._origin
-        self._volume.integrate(both, pinhole, np.linalg.inv(pose))
+        if not depth[:-3:4, :-3:4].any():  # Open3D finds its blocks by these pixels, and fails without any
+            return
+        placed = poses.from_rotation(pose[:3, :3], pose[:3, 3] - self._origin)
+        view = core.Tensor(camera.matrix), core.Tensor(np.linalg.inv(placed)), 1.0, farthest, _TRUNCATION
+        depths, colours = (geometry.Image(np.ascontiguousarray(x)) for x in (depth, image / np.float32(255)))
+        self._volume.integrate(self._volume.compute_unique_block_coordinates(depths, *view), depths, colours, *view)

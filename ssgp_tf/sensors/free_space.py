@@ -33,6 +33,7 @@ class FreeSpace:
         weakref.finalize(self, self._spool.close)
 
     def add(self, depth: np.ndarray, trusted: np.ndarray, camera: Camera, pose: np.ndarray) -> None:
+        """Only what lies beside a `trusted` pixel counts."""
         if not trusted.any():
             return
         cell = max(1, round((depth.size / _CELLS) ** 0.5))

@@ -16,6 +16,7 @@ _FARTHEST_SENSOR = 0.3  # of the typical depth; a cloud's origin beyond that is 
 _NEIGHBOURS = 12  # a point of a scene stands for the patch of surface that holds this many others
 _MOST_PATCHES = 30_000
 _WIDEST_PATCH = 0.1  # of the image's diagonal
+_ONE_SURFACE = 1.3  # patches whose depths differ by more may well have a gap between them
 _BEHIND, _FAR_BEHIND = 1.03, 1.2  # factors on depth, for a point within a surface's outline and for one at its edge
 
 
@@ -75,8 +76,10 @@ def without_covered(points: Points, camera: Camera) -> Points:
         for quadrant, origin in zip(nearest, itertools.product(ends, ends), strict=True):
             reached = ndimage.minimum_filter(backs, reach + 1, mode="constant", cval=np.inf, origin=origin)
             np.minimum(quadrant, reached[rows, columns], out=quadrant)
-    third, fourth = np.sort(nearest, axis=0)[2:]
-    is_hidden = (depth > _BEHIND * fourth) | (depth > _FAR_BEHIND * third)
+    first, second, third, fourth = np.sort(nearest, axis=0)
+    is_hidden = (depth > _BEHIND * fourth) & (fourth < _ONE_SURFACE * first)
+    for near, far in ((first, third), (second, fourth)):
+        is_hidden |= (depth > _FAR_BEHIND * far) & (far < _ONE_SURFACE * near)
     return _without(points, y[is_hidden], x[is_hidden])
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ssgp_tf import atomic
 from ssgp_tf.defaults import MILLIMETRES
 from ssgp_tf.errors import InputError
+from ssgp_tf.inference.trust import sky_pixels
 from ssgp_tf.io import images, nerfstudio
 from ssgp_tf.io.clouds import colmap_writing
 from ssgp_tf.pipeline.options import Outputs
@@ -66,12 +67,12 @@ class ProjectSink(PosedSink):
         moment, camera, depth = result.frame.moment, result.frame.required_camera(), result.dense[..., 0]
         if not self._start.frames:
             atomic.write_bytes(self.target / _MARK, b"")
+        own = result.frame.points
         is_near = depth < _FARTHEST_START * np.median(depth)
-        self._start.add(result, (result.trusted | result.frame.points.mask) & is_near)
+        self._start.add(result, (result.trusted | own.mask) & is_near)
         if (kept := self.kept(result, self.outputs.clean)) is not None:
             depth = depth * kept
-        if result.sky is not None:
-            depth = depth * ((result.sky[..., 0] < 0.5) | result.frame.points.mask)
+        depth = depth * ~sky_pixels(result.prediction, result.image, own.values, own.mask)
         plain = None if self.takes(camera, depth.shape) else pinhole_of(camera, depth.shape)
         path, source = self.target / _image_name(moment), moment.files["image"]
         if plain or moment.pictures or path.suffix != source.suffix or self.recording.inputs.exif == "apply":

@@ -185,7 +185,7 @@ class Live:
         """Whether no message that is yet to come can lie nearer to the partner's time."""
         steps = np.diff([header.stamp / 1e9 for header in self._headers(role)])
         return number < max(times) or partner - times[number] < max(
-            _SAME_STAMP, np.median(steps) / 2 if len(steps) else 0
+            _SAME_STAMP, np.median(steps) / 2 if len(steps) else np.inf
         )
 
     def _offset(self, role: str) -> float:
