@@ -1,5 +1,6 @@
 """The measurements. Each runs in a process of its own, so that its peak memory is its own."""
 
+import itertools
 import resource
 import statistics
 import sys
@@ -82,8 +83,16 @@ def preset(task: str, size: tuple[int, int] = KITTI, repeats: int = 25, backend:
 
 def matchers() -> Figures:
     pair = kitti_pair()
-    calls = [partial(ssgp_tf.match_frames, *pair, matcher=name) for name in ("careful", "fast")]
-    careful, fast, deepflow = in_turns([*calls, partial(peers.FOR_FRAMES["DeepFlow"], *pair)], 7)
+    turns = itertools.count(1)
+
+    def anew(matcher: str) -> None:
+        """The matcher would know frames that it has just seen."""
+        shift = next(turns)
+        ssgp_tf.match_frames(*(np.roll(frame, shift, axis=0) for frame in pair), matcher=matcher)
+
+    careful, fast, deepflow = in_turns(
+        [partial(anew, "careful"), partial(anew, "fast"), partial(peers.FOR_FRAMES["DeepFlow"], *pair)], 7
+    )
     return {"s careful": careful, "s fast": fast, "s DeepFlow": deepflow, "of DeepFlow's time": careful / deepflow}
 
 

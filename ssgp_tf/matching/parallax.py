@@ -5,12 +5,14 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ssgp_tf.matching.fast import dis_matcher, flow_of
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.triangulation import on_epipolar_lines, refined_step
 
 STEP = 3  # pixels between the places of the grid
 GRID = (slice(STEP // 2, None, STEP),) * 2
-_WINDOW, _PATCH_STRIDE, _SMOOTHING_ROUNDS = (7, 7), 4, 2
+_WINDOW = (7, 7)
+_FORTH, _BACK = (0, 4, 8, 0), (1, 4, 12, 1)  # the settings of DIS. The way back is only a check
 _MOST_ROUND_TRIP_PX, _MOST_OFF_LINE_PX = 0.7, 1.0
 _LEAST_PX = 0.15  # the deviation of the best match
 _NOISE, _NOISE_SHARE = 0.3, 0.15  # a picture's variance; and how much of a window's misfit moves its match
@@ -41,9 +43,7 @@ class Reference:
         self._detail = _detail(grey)
         self._gradient = x, y = [cv2.Sobel(self._detail, -1, *order, scale=1 / 8) for order in ((1, 0), (0, 1))]
         self._structure = [_mean(product).ravel() for product in (x * x, x * y, y * y)]
-        self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-        self._flow.setPatchStride(_PATCH_STRIDE)
-        self._flow.setVariationalRefinementIterations(_SMOOTHING_ROUNDS)
+        self._forth, self._back = dis_matcher(*_FORTH), dis_matcher(*_BACK)
 
     def measure(self, view: View, guess: np.ndarray, known: np.ndarray, trust: float = 1.0) -> Measurement:
         """`guess` is an inverse depth [H,W], by which the view is warped before it is matched.
@@ -83,8 +83,8 @@ class Reference:
         expected = view.camera.project(seen.reshape(-1, 3)).astype(np.float32).reshape(*guess.shape, 2)
         expected = np.nan_to_num(np.ascontiguousarray(expected), nan=-1e4, copy=False)
         warped = _at(view.grey, expected)
-        forth = self._flow.calc(self._grey, warped, None) + self._pixels  # type: ignore[call-overload, unused-ignore]
-        back = _at(self._flow.calc(warped, self._grey, None), forth[GRID])  # type: ignore[call-overload, unused-ignore]
+        forth = flow_of(self._forth, self._grey, warped) + self._pixels
+        back = _at(flow_of(self._back, warped, self._grey), forth[GRID])
         places = _at(expected, forth)
         is_inside = ((places[GRID] > STEP) & (places[GRID] < np.subtract(view.grey.shape[::-1], STEP + 1))).all(-1)
         round_trip = np.linalg.norm(forth[GRID] + back - self._pixels[GRID], axis=-1)

@@ -3,6 +3,8 @@
 It finds large motion, also of small things, to the nearest pixel. All seeds of a grid move at once.
 """
 
+import functools
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import cv2
@@ -18,6 +20,27 @@ _ROUND_TRIP_PX = 2
 _PAIRS = np.clip(np.random.default_rng(0).normal(0, 1 / 2.2, (_BITS, 2, 2)), -1, 1)  # in patch radii
 
 
+class _Pyramid:
+    """A grey frame at halving sizes. Each level is described when it is first needed."""
+
+    def __init__(self, frame: np.ndarray, radius: int) -> None:
+        self._radius = radius
+        self.frames, self._codes, self._lock = [frame], list[np.ndarray](), threading.Lock()
+        while min(self.frames[-1].shape) >= 2 * _SMALLEST_SIDE:
+            self.frames.append(cv2.pyrDown(self.frames[-1]))
+
+    def codes(self, levels: int) -> list[np.ndarray]:
+        with self._lock:
+            for level in range(len(self._codes), levels):
+                self._codes.append(_describe(self.frames[level], self._radius))
+            return self._codes[:levels]
+
+
+@functools.lru_cache(maxsize=3)  # each frame of a sequence belongs to two pairs, and a pair's first is matched twice
+def _remembered(content: bytes, shape: tuple[int, ...], radius: int) -> _Pyramid:
+    return _Pyramid(np.frombuffer(content, np.uint8).reshape(shape), radius)
+
+
 def match_patches(
     first: np.ndarray, second: np.ndarray, tolerance: float = _ROUND_TRIP_PX, radius: int = _RADIUS, levels: int = 0
 ) -> Matches:
@@ -25,16 +48,13 @@ def match_patches(
 
     With a number of `levels`, the frames are nearly aligned already, and the search stays near.
     """
-    pyramid = [(first, second)]
-    while min(pyramid[-1][0].shape) >= 2 * _SMALLEST_SIDE and len(pyramid) != levels:
-        pyramid.append((cv2.pyrDown(pyramid[-1][0]), cv2.pyrDown(pyramid[-1][1])))
-
-    def describe(view: int) -> list[np.ndarray]:
-        return [_describe(frames[view], radius) for frames in pyramid]
+    one, shape = _remembered(first.tobytes(), first.shape, radius), first.shape
+    other = _Pyramid(second, radius) if levels else _remembered(second.tobytes(), second.shape, radius)
+    count = min(levels or len(one.frames), len(one.frames))
 
     def search(view: int) -> _Seeds:
         rng, coarser = np.random.default_rng(view), None
-        for level in reversed(range(len(pyramid))):
+        for level in reversed(range(count)):
             seeds = _Seeds(codes[view][level], codes[1 - view][level], _COARSE_STEP if level else GRID_STEP)
             side = max(seeds.height, seeds.width)
             if coarser:
@@ -46,11 +66,11 @@ def match_patches(
         return seeds
 
     with ThreadPoolExecutor(min(2, cv2.getNumThreads())) as pool:
-        codes = list(pool.map(describe, (0, 1)))
+        codes = list(pool.map(lambda pyramid: pyramid.codes(count), (one, other)))
         both = list(pool.map(search, (0, 1)))
     forward, backward = both
     kept = forward.round_trip(backward) <= tolerance
-    flow, mask = np.zeros((*first.shape, 2), np.float32), np.zeros(first.shape, bool)
+    flow, mask = np.zeros((*shape, 2), np.float32), np.zeros(shape, bool)
     flow[forward.y, forward.x], mask[forward.y, forward.x] = np.dstack([forward.u, forward.v]), kept
     return flow, mask
 

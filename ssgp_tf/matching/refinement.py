@@ -1,5 +1,7 @@
 """Matching again after the second frame is warped by a first guess, which undoes scale and shear."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import cv2
 import numpy as np
 
@@ -7,6 +9,7 @@ from ssgp_tf.matching import fast, patches
 from ssgp_tf.matching.segments import without_small_segments
 from ssgp_tf.matching.warping import GRID_STEP, Matches, grid, lands_inside, length, warp
 
+_FORTH, _BACK = (0, 4, 8, 2), (0, 6, 6, 0)  # the settings of DIS. The way back is only a check
 _ROUND_TRIP_PX = 0.7
 _LEAST_CORRELATION = 0.5  # DIS agrees with itself wherever it finds nothing, as in an occlusion
 _CLEAR_LEAD = 0.4  # a difference of normalised correlations
@@ -29,22 +32,23 @@ def corrected(first: np.ndarray, second: np.ndarray, guess: np.ndarray, found: M
 def refine(first: np.ndarray, second: np.ndarray, guess: np.ndarray) -> Matches:
     """DIS gives fractions of a pixel where it is sure; whole pixels from patches fill in."""
     warped = warp(second, guess)
-    rest, found = without_small_segments(
-        patches.match_patches(first, warped, tolerance=1.5, levels=3), least=12, jump=2
-    )
+    with ThreadPoolExecutor(min(2, cv2.getNumThreads())) as pool:  # neither keeps two cores busy on its own
+        flows = pool.submit(_dense_both_ways, first, warped)
+        near = pool.submit(patches.match_patches, first, warped, tolerance=1.5, levels=3)
+    (rest, found), (forward, backward) = without_small_segments(near.result(), least=12, jump=2), flows.result()
     coarse = rest + warp(guess, rest)
-
-    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-    dis.setFinestScale(0)
-    dis.setPatchStride(4)
-    dis.setGradientDescentIterations(8)
-    dis.setVariationalRefinementIterations(3)
-    forward, backward = fast.both_ways(dis, first, warped)
     fine = forward + warp(guess, forward)
     sure = (length(forward + warp(backward, forward)) < _ROUND_TRIP_PX) & grid(first.shape, GRID_STEP)
     sure &= _correlation(first, warp(second, fine)) > _LEAST_CORRELATION
     flow = np.where(sure[..., None], fine, coarse)
     return flow, (sure | found) & lands_inside(flow, second.shape, _MARGIN)
+
+
+def _dense_both_ways(first: np.ndarray, warped: np.ndarray) -> list[np.ndarray]:
+    return [
+        fast.flow_of(fast.dis_matcher(*_FORTH), first, warped),
+        fast.flow_of(fast.dis_matcher(*_BACK), warped, first),
+    ]
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:

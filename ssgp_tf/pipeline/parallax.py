@@ -6,6 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from ssgp_tf.inference.prediction import Prediction
 from ssgp_tf.matching.parallax import GRID, STEP, Measurement, Reference, View
 from ssgp_tf.matching.stereo import match_stereo
 from ssgp_tf.matching.warping import grey
@@ -54,15 +55,21 @@ def add_parallax(result: Result) -> Result:
     return replace(result, points=points, is_final=False, views=(), deviation=deviation)
 
 
-def with_deviation(result: Result, deviation: np.ndarray) -> Result:
-    """The model takes all its points for exact, so the error that it states lacks theirs."""
+def with_deviation(result: Result, first: Prediction, deviation: np.ndarray) -> Result:
+    """The model takes all its points for exact, so the error that it states lacks theirs.
+
+    The large model's `first` map is about as good as those points, so the two maps are weighed by their errors.
+    """
     own, dense = result.frame.points, result.dense[..., 0]
     around = [cv2.blur(x.astype(np.float32), (8 * STEP + 1,) * 2) for x in (deviation, result.points.mask)]
     error = result.prediction.depth_error(result.points.values[result.points.mask])
     error = np.hypot(error, dense * around[0] / np.maximum(around[1], 1e-6))
-    return replace(
-        result, prediction=result.prediction.with_depth_error(error, own.values[own.mask]), deviation=deviation
-    )
+    prediction, measured = result.prediction, own.values[own.mask]
+    if first.sky is not None:
+        share = error / np.maximum(error + (first_error := first.depth_error(measured)), 1e-12)
+        prediction = replace(prediction, dense=prediction.dense + share[..., None] * (first.dense - prediction.dense))
+        error = share * first_error + (1 - share) * error
+    return replace(result, prediction=prediction.with_depth_error(error, measured), deviation=deviation)
 
 
 def near_grid(points: Points) -> np.ndarray:

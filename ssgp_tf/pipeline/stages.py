@@ -66,7 +66,7 @@ def fill_again(model: Model, result: Result) -> Result:
     if result.is_final:
         return result
     again = replace(fill_frame(model, result.frame, result.prior, result.points), pose_fault=result.pose_fault)
-    return again if result.deviation is None else parallax.with_deviation(again, result.deviation)
+    return again if result.deviation is None else parallax.with_deviation(again, result.prediction, result.deviation)
 
 
 def keep_measured(result: Result) -> Result:
