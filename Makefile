@@ -13,7 +13,7 @@ test: $(VENV)/.installed-dev
 quick: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses=2 -m "not slow"
 
-# The quick tests on the lowest version of each dependency that pyproject.toml allows.
+# The quick tests on the lowest version of each dependency that requirements/ allows.
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/pip install --quiet uv
@@ -42,7 +42,7 @@ $(VENV)/.installed-dev: pyproject.toml $(wildcard requirements/*.txt)
 # EPIC and RIC are in OpenCV's contrib wheel, which cannot share an environment with the plain one.
 .venv-benchmark/.installed: pyproject.toml $(wildcard requirements/*.txt)
 	$(PYTHON) -m venv --clear .venv-benchmark
-	.venv-benchmark/bin/pip install --quiet --editable . psutil
+	.venv-benchmark/bin/pip install --quiet --editable ".[cluster]" psutil
 	.venv-benchmark/bin/pip uninstall --quiet --yes opencv-python-headless
 	.venv-benchmark/bin/pip install --quiet opencv-contrib-python-headless
 	touch $@

@@ -2,7 +2,7 @@
 
 Time and memory, all by default: speed command large matcher training scale steady pipeline lists
 On the real frames in SSGP_DATA: drive accuracy confidence robustness prior picture frames cleaning history
-  check calibration adapt
+  check calibration adapt parallax large_parallax parallax_picture parallax_speed cluster
 The parts of adapt: adapt_stereo adapt_one_camera adapt_flow adapt_scene_flow adapt_paper adapt_depth_camera
 """
 
@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import accuracy, adaptation, calibration, cases, commands, picture, priors, recordings
+from benchmarks import accuracy, adaptation, calibration, cases, commands, parallax, picture, priors, recordings
 from ssgp_tf import console
 from ssgp_tf.machine import has_bfloat16
 
@@ -28,6 +28,8 @@ def measure(title: str, case: Callable[..., cases.Figures], *arguments: Any) -> 
 
 def speed() -> None:
     measure("a KITTI frame", cases.against_epic)
+    with tempfile.TemporaryDirectory() as folder:
+        measure("the first frames of a stream", cases.first_frames, Path(folder))
     for backend in ("onnx", "tensorflow"):
         measure(f"flow preset, {backend}", cases.preset, "optical_flow", cases.KITTI, 25, backend)
     measure("paper's model, 1216x352", cases.paper, (352, 1216), 9)
@@ -50,6 +52,18 @@ def drive() -> None:
     for title, repeats in (("drive 0005", 1), ("the same, five times over", 5)):
         with tempfile.TemporaryDirectory() as folder:
             measure(title, commands.whole_drive, Path(folder), repeats)
+
+
+def parallax_speed() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        measure("drive 0005, with both flags", commands.whole_drive, Path(folder), 1, "--history=4", "--parallax")
+
+
+def cluster() -> None:
+    from benchmarks.cluster import overhead  # at the top, its Dask would count in every peak of memory
+
+    with tempfile.TemporaryDirectory() as folder:
+        measure("jobs that fill no frame", overhead, Path(folder))
 
 
 def matcher() -> None:
@@ -115,6 +129,11 @@ def main() -> None:
         recordings.check,
         calibration.calibration,
         adaptation.adapt,
+        parallax.parallax,
+        parallax.large_parallax,
+        parallax.parallax_picture,
+        parallax_speed,
+        cluster,
     )
     groups = {group.__name__: group for group in (*timings, *on_real_frames, *on_recordings)} | adaptation.ADAPTATIONS
     if set(sys.argv[1:]) - set(groups):

@@ -1,9 +1,11 @@
 """The measurements. Each runs in a process of its own, so that its peak memory is its own."""
 
 import itertools
+import os
 import resource
 import statistics
 import sys
+import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,7 +18,7 @@ import psutil
 import ssgp_tf
 from benchmarks import peers
 from benchmarks.frames import KITTI, kitti_frame, kitti_pair, repeated
-from ssgp_tf.runtimes.openvino_backend import STREAM_FRAMES
+from ssgp_tf.runtimes.openvino_backend import COMPILING_THREAD, STREAM_FRAMES
 from ssgp_tf.tasks import TASKS
 from tfrecords.manifest import Manifest
 from tfrecords.sample import Entry, Sample
@@ -64,9 +66,29 @@ def against_epic() -> Figures:
     )
     for task in STREAM_FRAMES * list(TASKS):
         calls[task]()
+    _wait_for_compilers()
     seconds = dict(zip(calls, in_turns(list(calls.values()), 21), strict=True))
     ratios = {f"times EPIC's speed for {task}": seconds["EPIC"] / seconds[task] for task in TASKS}
     return {f"s {name}": value for name, value in seconds.items()} | ratios
+
+
+def first_frames(cache: Path) -> Figures:
+    """Of a stream, with an empty cache."""
+    os.environ["XDG_CACHE_HOME"] = str(cache)
+    interpolator, frame, seconds = ssgp_tf.Interpolator.from_preset("depth"), kitti_frame("depth"), list[float]()
+    while "OpenVINO" not in str(interpolator) and len(seconds) < 500:
+        seconds.append(_seconds(partial(interpolator, *frame)))
+    return {
+        "frames before OpenVINO": len(seconds),
+        "s their median": statistics.median(seconds),
+        "s the longest": max(seconds),
+    }
+
+
+def _wait_for_compilers() -> None:
+    for thread in threading.enumerate():
+        if thread.name == COMPILING_THREAD:
+            thread.join()
 
 
 def large_against_epic() -> Figures:

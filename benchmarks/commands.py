@@ -79,7 +79,7 @@ def many_frames(folder: Path) -> Figures:
     return {"s": whole, "s model alone": model, "s files alone": files, "times the slower": whole / max(model, files)}
 
 
-def whole_drive(folder: Path, repeats: int) -> Figures:
+def whole_drive(folder: Path, repeats: int, *flags: str) -> Figures:
     """Drive 0005, so many times over, from its images and scans to PNG files. The time includes the command's start."""
     source, os.environ["XDG_CACHE_HOME"] = (
         drive.recording_of(data_folder().absolute(), "0005").inputs,
@@ -93,10 +93,10 @@ def whole_drive(folder: Path, repeats: int) -> Figures:
     for path in (data_folder().absolute() / drive.DAY).glob("calib_*.txt"):
         (folder / path.name).symlink_to(path)
     paths = (f"--{role}={folder / role}" for role in ("image", "sparse", "output"))
-    command = partial(_python, "-m", "ssgp_tf", "interpolate", "--task=depth", *paths)
+    command = partial(_python, "-m", "ssgp_tf", "interpolate", "--task=depth", *paths, *flags)
     epic = partial(peers.FOR_MOTION["EPIC"], *kitti_frame("optical_flow"))
     (first,) = in_turns([command], 1)
-    ours, *theirs = in_turns([command, *5 * [epic]], 3)
+    ours, *theirs = in_turns([command, *5 * [epic]], 1 if flags else 3)
     return {
         "frames": count,
         "s with an empty cache": first,

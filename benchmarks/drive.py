@@ -32,20 +32,31 @@ def as_measured(data: Path) -> tuple[list[tuple[np.ndarray, np.ndarray]], Scan]:
     return [(io.read_image(x.files["image"]), io.read_cloud(x.files["sparse"])) for x in recording.outline], scan
 
 
-def frames(data: Path, every: int = 1, top: int = 0, which: slice = slice(None)) -> Iterator[tuple[Frame, Matches]]:
-    """Each frame and its truth, with one line in `every`. Without the `top` lines, only their place has truth."""
+def frames(
+    data: Path, every: int = 1, top: int = 0, which: slice = slice(None), number: str = "0001"
+) -> Iterator[tuple[Frame, Matches]]:
+    """Each frame and its truth, with one line in `every`. Without the `top` lines, only their place has truth.
+
+    Only drive 0001 has KITTI's truth. That of another is the lines that are taken out.
+    """
     if not (data / DAY).is_dir():
         return
-    for moment in (recording := recording_of(data)).outline[which]:
+    for moment in (recording := recording_of(data, number)).outline[which]:
         frame = read_frame(moment, recording)
-        truth, valid = io.read_field(data / f"recordings/truth_0001/{moment.name}.png", "depth", depth_scale=256)
         scan = frame.points.scan
         assert scan
         # The file holds one line after the other, and each begins straight ahead.
         azimuth = np.arctan2(scan.xyz[:, 1], scan.xyz[:, 0]) % (2 * np.pi)
         line = np.concatenate([[0], np.cumsum(np.diff(azimuth) < -np.pi)])
         kept = scan.xyz[(line % every == every // 4) & (line >= top)]
-        points = project_points(kept, scan.camera, scan.to_camera, valid.shape)
+        points = project_points(kept, scan.camera, scan.to_camera, frame.image.shape)
+        if number == "0001":
+            truth, valid = io.read_field(data / f"recordings/truth_0001/{moment.name}.png", "depth", depth_scale=256)
+        else:
+            held = project_points(
+                scan.xyz[line < top], scan.camera, scan.to_camera, frame.image.shape, remove_hidden=False
+            )
+            truth, valid = held.values, held.mask
         if top:
             valid &= ~np.maximum.accumulate(ndimage.maximum_filter1d(points.mask, 15, axis=1))
         yield replace(frame, points=points), (truth, valid)

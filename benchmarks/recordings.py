@@ -36,19 +36,7 @@ def cleaning() -> None:
 
 def history() -> None:
     model = Interpolator.from_preset("depth")
-    print_heading("drive 0001", "one scan", "with four earlier scans")
-    for every in (1, 4):
-        tracked: History | None = None
-        alone, together = Scores(_DEPTH), Scores(_DEPTH)
-        for index, (frame, truth) in enumerate(drive.frames(data_folder(), every)):
-            tracked = tracked or History(model, frame.required_camera())
-            result = tracked.predict(frame.image, frame.points)
-            if index >= 4:
-                alone.add(model(frame.image, frame.points.values, frame.points.mask), *truth)
-                together.add(result.dense, *truth)
-        print_row(
-            f"{64 // every} lines", *(spelled([x.result()[key] for key in ("rmse", "mae")]) for x in (alone, together))
-        )
+    print_heading("input", "one frame", "with four earlier ones")
     shares = np.mean([_jumps_in_a_still_camera(model, case) for case in samples.nyu(data_folder())], axis=0)
     print_row("a still camera: pixels that jump by over 10 cm", *(f"{100 * share:.1f} %" for share in shares))
 

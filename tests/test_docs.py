@@ -31,9 +31,6 @@ BLOCKS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BLOCKS)
 def test_example(name, tmp_path, monkeypatch, tiny_depth_model, depth_records, street):
-    if "rclpy" in BLOCKS[name]:
-        compile(BLOCKS[name], name, "exec")
-        pytest.skip("this example needs ROS 2, so only its syntax is checked")
     monkeypatch.chdir(tmp_path)
     image, sparse, mask = frame("depth")
     sparse = np.rint(sparse * 4) / 4
@@ -57,6 +54,9 @@ def test_example(name, tmp_path, monkeypatch, tiny_depth_model, depth_records, s
     scope = {}
     exec(BLOCKS[name], scope)
 
+    if "History(" in BLOCKS[name]:
+        assert scope["dense"][18, 26] == pytest.approx(5, abs=0.1)
+        return
     if "history" in scope:
         assert np.isfinite(scope["history"].history["loss"]).all()
         return

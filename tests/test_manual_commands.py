@@ -17,14 +17,17 @@ import pytest
 from ssgp_tf import Interpolator, io, presets
 from tests import support
 from tests.ssgp_tf.recordings.test_bags import record
+from tests.ssgp_tf.recordings.test_projects import colmap_project
 from tests.ssgp_tf.test_presets import scores
 from tests.test_docs import PAGES
 from tests.tfrecords.test_datasets import TEXTURE, kitti_tree, put, put_pfm
 from tfrecords.manifest import read_manifest
 from trainers.phases import phases
 
-# What needs the network, a container or the checkout, or replaces the shipped weights.
-NOT_RUN = re.compile(r"(SSGP_DATA=\S+ )?(git|make|pip|docker|cp) |python -m trainers.ship")
+# What needs the network, a container, the checkout or ROS, or replaces the shipped weights. Clusters have their own tests.
+NOT_RUN = re.compile(
+    r"(SSGP_DATA=\S+ )?(git|make|pip|docker|cp|dask|srun) |python -m trainers.ship|ssgp node|.*--scheduler="
+)
 SMALL_BUILD = ["--workers=1", "--count=3", "--height=48", "--width=64"]
 
 
@@ -50,6 +53,7 @@ def make_files(street):
     Path("matches.txt").write_text("3 4 5 6\n130 40 132 42\n")
     Path("camera.yaml").write_text("{fx: 50, fy: 50, cx: 80, cy: 24}")
     record(street, "ros1", 6, "/odom")
+    colmap_project(street)
     kitti_tree(Path("data/kitti2015"), (3, 4))
     kitti_tree(Path("data/kitti2015"), (0,), "testing")
     things = Path("data/FlyingThings3D")
@@ -104,7 +108,7 @@ def test_the_commands_of_a_page(page, ssgp, street, depth_records, tiny_light_mo
             assert status == 0, (arguments, err)
         else:
             run_module(arguments[1], arguments[2:], really_train=page.name == "README.md")
-        for written in re.findall(r"--(?:output|map|json|preview)=(\S+)", " ".join(arguments)):
+        for written in re.findall(r"--(?:output|map|mesh|trajectory|json|preview)=(\S+)", " ".join(arguments)):
             assert Path(written).exists(), arguments
     if page.name == "README.md":
         np.testing.assert_allclose(io.read_field("dense.png", "depth")[0], 5, atol=0.02)

@@ -42,7 +42,9 @@ def sky_pixels(result: Prediction, image: np.ndarray, sparse: np.ndarray, mask: 
     is_sky, is_flat = result.sky[..., 0] > 0.5, _is_flat(image)
     count, region = cv2.connectedComponents(is_flat.view(np.uint8), connectivity=4)
     is_mostly_sky = 2 * np.bincount(region[is_sky], minlength=count) > np.bincount(region.ravel())
-    reached = cv2.dilate((is_mostly_sky[region] & is_flat).view(np.uint8), np.ones((3, 3), np.uint8)) > 0
+    reached = (
+        cv2.dilate((is_mostly_sky[np.asarray(region, np.intp)] & is_flat).view(np.uint8), np.ones((3, 3), np.uint8)) > 0
+    )
     is_unsure = result.depth_error(sparse[mask]) > _MOST_ERROR_AROUND * result.dense[..., 0]
     return (is_sky | (reached & is_unsure)) & ~mask
 

@@ -6,9 +6,9 @@ import numpy as np
 from ssgp_tf.matching.warping import GRID_STEP, follow, grey
 
 _LEAST_DETAIL, _LEAST_TEXTURED = 3.0, 0.01  # in grey levels; and the share of a frame that has so much
-_FEW_MATCHES = 0.02  # of the textured part's grid; Sintel's hardest frames have more, or a higher correlation
+# Shares of the textured part's grid, and the correlation that fewer matches must have. Sintel's hardest have 0.6.
+_LEAST_CORRELATIONS = ((0.02, 0.6), (0.25, 0.4), (np.inf, 0.1))
 _BY_CHANCE = 100  # so many matches come about even between two small, unrelated frames
-_WEAK_CORRELATION, _NO_CORRELATION = 0.6, 0.1
 
 
 def is_cut(first: np.ndarray, second: np.ndarray, flow: np.ndarray, mask: np.ndarray) -> bool:
@@ -19,5 +19,5 @@ def is_cut(first: np.ndarray, second: np.ndarray, flow: np.ndarray, mask: np.nda
         return False
     own, found = details[0][mask], np.nan_to_num(follow(details[1], flow[..., :2], cv2.INTER_LINEAR)[mask])
     correlation = own @ found / (np.linalg.norm(own) * np.linalg.norm(found) + 1e-9)
-    has_few = GRID_STEP**2 * mask.mean() < _FEW_MATCHES * min(2 * textured, 1) or len(own) < _BY_CHANCE
-    return bool(correlation < (_WEAK_CORRELATION if has_few else _NO_CORRELATION))
+    share = GRID_STEP**2 * mask.mean() / min(2 * textured, 1) if len(own) >= _BY_CHANCE else 0
+    return any(share < few and correlation < least for few, least in _LEAST_CORRELATIONS)

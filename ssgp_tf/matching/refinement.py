@@ -9,7 +9,7 @@ from ssgp_tf.matching import fast, patches
 from ssgp_tf.matching.segments import without_small_segments
 from ssgp_tf.matching.warping import GRID_STEP, Matches, grid, lands_inside, length, warp
 
-_FORTH, _BACK = (0, 4, 8, 2), (0, 6, 6, 0)  # the settings of DIS. The way back is only a check
+_FORTH, _BACK = (0, 4, 8, 2), (0, 6, 6, 1)  # the settings of DIS. The way back is only a check
 _ROUND_TRIP_PX = 0.7
 _LEAST_CORRELATION = 0.5  # DIS agrees with itself wherever it finds nothing, as in an occlusion
 _CLEAR_LEAD = 0.4  # a difference of normalised correlations

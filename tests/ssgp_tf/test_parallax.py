@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 import ssgp_tf
 from ssgp_tf.sensors.triangulation import on_epipolar_lines, refined_step
 from tests import street as scene
+from tests import support
 
 LOW = 58  # the test's own scans end below this row, so that walls, boards and diamonds stand above them
 
@@ -73,3 +74,26 @@ def test_a_camera_that_stays_in_its_place_adds_nothing(street, low_scans, degree
         np.save(f"depths/{index}.npy", ssgp_tf.project_points(xyz @ turn.T, camera, None, scene.SHAPE).values)
     alone, helped = (last(x, **low_scans | {"image": "images", "sparse": "depths"}) for x in (False, True))
     assert_allclose(helped.dense, alone.dense, rtol=1e-4)
+
+
+def test_a_car_that_drives_along_keeps_its_measured_depth(street, low_scans):
+    """It stands still in the image, as only what is infinitely far should. The scan hits its lower half."""
+    Path("images").mkdir()
+    car, paint = np.s_[36:84, 196:256], support.texture(48, 60)
+    for name, image in zip(street.names, street.images, strict=True):
+        image, sparse = image.copy(), np.load(f"scans/{name}.npy")
+        image[car], sparse[car] = paint, 8 * (sparse[car] > 0)
+        cv2.imwrite(f"images/{name}.png", image[..., ::-1])
+        np.save(f"scans/{name}.npy", sparse)
+    flags = low_scans | {"image": "images", "poses": street.folder / "poses.txt"}
+    alone, helped = (last(x, **flags) for x in (False, True))
+    assert helped.points.mask.sum() > alone.points.mask.sum() + 100
+    errors = [np.abs(result.dense[car] - 8).mean() for result in (alone, helped)]
+    assert errors[1] < 1.05 * errors[0], errors
+
+
+@pytest.mark.slow
+def test_the_large_preset_gains_too(street, low_scans, image_encoder):
+    recording = ssgp_tf.open_recording(**low_scans).only(lambda moment: moment.name in street.names[:5:2])
+    alone, helped = (list(ssgp_tf.fill(recording, "preset:large", parallax=x))[-1] for x in (False, True))
+    assert error_above(helped, street.depths[4]) < 0.9 * error_above(alone, street.depths[4])

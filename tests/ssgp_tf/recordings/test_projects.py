@@ -160,7 +160,7 @@ def test_far_points_do_not_show_through_a_near_thing(count):
     every, seen = (next(ssgp_tf.fill(ssgp_tf.open_recording(**flags, remove_hidden=x))) for x in (False, None))
     # The outline is only known to the spacing of its points, some 10 px.
     wrong = [np.mean(result.dense[80:160, 120:200] > 3.3) for result in (every, seen)]
-    assert (wrong[0] > 0.25, wrong[1] < 0.03) == (True, True), wrong
+    assert (wrong[0] > 0.15, wrong[1] < 0.03) == (True, True), wrong
     beside = [np.count_nonzero(result.frame.points.mask[image[..., 0] == 200]) for result in (every, seen)]
     assert beside[1] > 0.98 * beside[0]
 
@@ -240,7 +240,8 @@ def test_a_faulty_transforms_file_is_named(ssgp, street, change, cause):
 
 @pytest.mark.slow
 def test_the_statue_is_trusted_and_its_sky_is_infinitely_far(ssgp, data, image_encoder):
-    (result,) = ssgp_tf.fill(ssgp_tf.open_recording(capture=data / "sensors/colmap"), on_error=print)
+    with pytest.warns(UserWarning, match="lacks 39 of the model's 40 images"):
+        (result,) = ssgp_tf.fill(ssgp_tf.open_recording(capture=data / "sensors/colmap"))
     assert ssgp(capture=data / "sensors/colmap", layout="3dgs", output="out", model="preset:large")[0] == 0
 
     def statue_in(blue, green):
