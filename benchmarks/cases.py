@@ -112,6 +112,9 @@ def matchers() -> Figures:
         shift = next(turns)
         ssgp_tf.match_frames(*(np.roll(frame, shift, axis=0) for frame in pair), matcher=matcher)
 
+    for _ in range(STREAM_FRAMES):
+        anew("careful")
+    _wait_for_compilers()
     careful, fast, deepflow = in_turns(
         [partial(anew, "careful"), partial(anew, "fast"), partial(peers.FOR_FRAMES["DeepFlow"], *pair)], 7
     )

@@ -16,7 +16,7 @@ from benchmarks.accuracy import data_folder, print_heading, print_row, spelled
 from ssgp_tf import baselines, io, visualize
 from ssgp_tf.cli import demo
 from ssgp_tf.io.images import write_image
-from ssgp_tf.matching.warping import Matches, grey
+from ssgp_tf.matching.warping import Matches, grey, shrunk
 from ssgp_tf.scores import Scores
 from ssgp_tf.sensors.points import random_subset
 from ssgp_tf.tasks import get_task
@@ -79,8 +79,7 @@ def _results(row: Row, *settings: dict[str, Any]) -> Iterator[list[tuple[Any, Ma
         flags, truths = row(Path(folder))
         recording = ssgp_tf.open_recording(sparse=folder, **flags)
         for own in settings:
-            needed = recording if own.keys() - {"model"} else recording.only(lambda moment: moment.name in truths)
-            yield [(x, truths[x.name]) for x in ssgp_tf.fill(needed, **own) if x.name in truths]
+            yield [(x, truths[x.name]) for x in ssgp_tf.fill(recording, **own) if x.name in truths]
 
 
 def _errors(results: list[tuple[Any, Matches]]) -> str:
@@ -113,10 +112,10 @@ def parallax_picture() -> None:
         np.save(folder / "points.npy", truth * mask[..., None])
         (folder / "calib.txt").write_text(_MOTORCYCLE_RIG)
         one: dict[str, Any] = {"image": folder / "left.png", "sparse": folder / "points.npy"}
-        two = one | {"right_image": folder / "right.png", "intrinsics": folder / "calib.txt"}
+        two = one | {"right_image": folder / "right.png", "intrinsics": f"{folder}/calib.txt#cam0"}
         maps = {"truth": baselines.nearest(truth, valid)}
         for name, flags in (("one view", one), ("with parallax from a second view", two)):
             (result,) = ssgp_tf.fill(ssgp_tf.open_recording(**flags))
             maps[f"{name}: MAE {1000 * np.abs(result.dense - truth)[valid].mean():.0f} mm"] = result.dense
-    write_image(_PICTURE, visualize.comparison(image, truth, mask, maps))
+    write_image(_PICTURE, shrunk(visualize.comparison(image, truth, mask, maps), 700_000))
     print(*maps, f"wrote {_PICTURE}", sep="\n")

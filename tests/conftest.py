@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 import sys
@@ -12,6 +13,7 @@ from tests import support
 def pytest_configure():
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
     keep_freed_memory()
+    gc.set_threshold(50_000)  # tracing makes millions of objects that stay
     if int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1")) >= usable_cores():  # idle threads would spin
         os.environ.update(TF_NUM_INTRAOP_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
@@ -76,13 +78,6 @@ def preset(request):
 def tiny_depth_model(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "tiny.keras"
     support.tiny_model("depth").save(path)
-    return path
-
-
-@pytest.fixture(scope="session")
-def tiny_light_model(tmp_path_factory):
-    path = tmp_path_factory.mktemp("model") / "light.keras"
-    support.tiny_light("depth", "blend").save(path)
     return path
 
 

@@ -128,6 +128,15 @@ def plan_run(*flags, shipped=None):
     return launch.prepare(command._replace(shipped=shipped or command.shipped).parse(flags), start="shipped")
 
 
+def untraced(model):
+    """An Interpolator for a few small frames, which take far less time than tracing the model would."""
+    from ssgp_tf import Interpolator
+
+    interpolator = Interpolator(model)
+    interpolator._backend.function = interpolator._backend.function.python_function
+    return interpolator
+
+
 def train(*flags, serves=False):
     """`trainers.finetune` in this process. A SavedModel takes most of a short run, so only one that `serves` has it."""
     from trainers import devices, loop, monitor
@@ -135,6 +144,7 @@ def train(*flags, serves=False):
     run = plan_run(*flags)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(devices, "share_cores", lambda *_: devices.Threads())  # TensorFlow has its threads by now
+        patch.setattr(monitor, "Interpolator", untraced)
         if not serves:
             patch.setattr(monitor, "export_saved_model", lambda *_: None)
         assert loop.train(run.settings, run) == 0

@@ -24,7 +24,8 @@ from tests.tfrecords.test_datasets import TEXTURE, kitti_tree, put, put_pfm
 from tfrecords.manifest import read_manifest
 from trainers.phases import phases
 
-# What needs the network, a container, the checkout or ROS, or replaces the shipped weights. Clusters have their own tests.
+# What needs the network, a container, the checkout or ROS, or replaces the shipped weights.
+# Clusters have their own tests.
 NOT_RUN = re.compile(
     r"(SSGP_DATA=\S+ )?(git|make|pip|docker|cp|dask|srun) |python -m trainers.ship|ssgp node|.*--scheduler="
 )
@@ -97,12 +98,12 @@ def run_module(name, flags, really_train):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
-def test_the_commands_of_a_page(page, ssgp, street, depth_records, tiny_light_model):
+def test_the_commands_of_a_page(page, ssgp, street, depth_records, tiny_depth_model):
     make_files(street)
     for program, *arguments in commands(page):
         provide(arguments, depth_records)
         if arguments[:2] == ["export", "--task=depth"]:  # tests/ssgp_tf exports the preset itself
-            arguments.append(f"--model={tiny_light_model}")
+            arguments.append(f"--model={tiny_depth_model}")
         if program == "ssgp":
             status, _, err = ssgp(*(flag.removeprefix("--") for flag in arguments[1:]), command=arguments[0])
             assert status == 0, (arguments, err)

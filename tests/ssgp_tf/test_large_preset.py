@@ -2,13 +2,14 @@
 
 import shutil
 
+import keras
 import numpy as np
 import onnxruntime
 import pytest
 import tensorflow as tf
 from numpy.testing import assert_array_equal
 
-from ssgp_tf import Interpolator, io, presets
+from ssgp_tf import io, presets
 from tests import support
 from tfrecords.sample import SKY
 from tfrecords.synthetic import whole_sensors
@@ -101,5 +102,5 @@ def test_it_adapts_and_its_run_needs_no_download(streets, results, depth_records
     outputs = saved.signatures["serving_default"](**served(streets[0]))
     assert set(outputs) == {"dense", "confidence", "sky"}
     assert np.abs(outputs["dense"][0] / results[0].dense - 1).mean() < 0.01
-    tuned = Interpolator.from_file(tmp_path / "run/last.keras")(streets[0].image, *streets[0].sparse)
+    tuned = support.untraced(keras.models.load_model(tmp_path / "run/last.keras"))(streets[0].image, *streets[0].sparse)
     assert 1e-5 < np.abs(tuned / results[0].dense - 1).mean() < 0.01

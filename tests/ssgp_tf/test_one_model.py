@@ -47,7 +47,7 @@ def test_keras_gives_what_the_command_gives_where_the_bare_network_does_not(mode
     floats = {name: x.astype("f") for name, x in inputs.items()}
     assert apart(model(floats, training=True)["dense"], expected) > 0.02
     assert apart(model(floats)["dense"], expected) < 0.002
-    assert apart(python_map(Interpolator(model), inputs), expected) < 0.002
+    assert apart(python_map(support.untraced(model), inputs), expected) < 0.002
     assert apart(ssgp_tf.Trainable(model)(floats)["dense"], expected) < 0.002
     model.save(tmp_path / "saved.keras")
     loaded = keras.models.load_model(tmp_path / "saved.keras")

@@ -160,6 +160,7 @@ def test_a_run_of_the_first_format_goes_on_without_the_newer_flags(tmp_path, mon
 @pytest.mark.slow
 def test_a_run_that_does_harm_says_so_and_hands_over_its_start(depth_records, tmp_path, capsys):
     from ssgp_tf import Interpolator
+    from ssgp_tf.models.store import load_model
 
     support.tiny_interpolator("depth").save(start := tmp_path / "start.keras")
     flags = as_flags(records=depth_records, run_dir=(run := tmp_path / "run"), init=start, steps=2, learning_rate=0.05)
@@ -169,7 +170,7 @@ def test_a_run_that_does_harm_says_so_and_hands_over_its_start(depth_records, tm
     assert summary["last"]["rmse"] > summary["start"]["rmse"]
     assert "the model has the start's weights" in capsys.readouterr().err
     first, last, *handed_over = (
-        Interpolator.from_file(path)(*support.frame("depth"))
+        (support.untraced(load_model(path)) if path.suffix else Interpolator.from_file(path))(*support.frame("depth"))
         for path in (start, run / "last.keras", run, run / "model.keras", run / "saved_model")
     )
     np.testing.assert_allclose(handed_over, [first] * 3, atol=0.02)

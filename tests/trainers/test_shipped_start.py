@@ -3,13 +3,14 @@
 import shutil
 from functools import partial
 
+import keras
 import pytest
 
 from benchmarks import samples
 from benchmarks.accuracy import fill, score
-from ssgp_tf import Interpolator, baselines
+from ssgp_tf import baselines
 from ssgp_tf.tasks import TASKS
-from tests.support import build, train
+from tests.support import build, train, untraced
 
 
 @pytest.mark.slow
@@ -28,5 +29,5 @@ def test_a_few_steps_on_one_scene_leave_models_that_beat_nearest_fill_on_another
     error = partial(score, TASKS["scene_flow"], [unseen])
     nearest = error(lambda case: baselines.nearest(*case.points))[0]
     for name in ("model.keras", "last.keras"):
-        model = Interpolator.from_file(tmp_path / "runs/kitti_sf" / name)
+        model = untraced(keras.models.load_model(tmp_path / "runs/kitti_sf" / name))
         assert error(partial(fill, model))[0] < 0.9 * nearest
