@@ -64,11 +64,11 @@ def frame_entry(camera: Camera, shape: tuple[int, ...], pose: np.ndarray) -> dic
 
 def _view(path: Path, stated: dict[str, Any]) -> View:
     """`stated` has the frame's own keys over those of all frames."""
-    model = stated.get("camera_model", _FISHEYE if stated.get("is_fisheye") else _PLAIN_MODELS[0])
+    model = (stated.get("camera_model") or (_FISHEYE if stated.get("is_fisheye") else _PLAIN_MODELS[0])).strip().upper()
     stated = stated | dict(zip(_LISTED, stated.get("distortion_params", ()), strict=False))
     keys = _FISHEYE_LENS if model == _FISHEYE else _LENS
     if model not in (*_PLAIN_MODELS, _FISHEYE) or any(stated.get(key) for key in _LISTED if key not in keys):
-        raise ValueError(f"its lens, {model}, is none of OpenCV's; undistort the images first")
+        raise ValueError(f"its lens, {model!r}, must be OPENCV without k4, or {_FISHEYE}; undistort the images first")
     fx, fy, cx, cy = (float(stated[key]) for key in ("fl_x", "fl_y", "cx", "cy"))
     lens = tuple(float(stated.get(key, 0)) for key in keys)
     camera = Camera(fx, fy, cx - CORNER_TO_CENTRE, cy - CORNER_TO_CENTRE, lens, model == _FISHEYE)
