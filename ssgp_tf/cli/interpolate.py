@@ -21,9 +21,11 @@ from ssgp_tf.pipeline import progress
 from ssgp_tf.pipeline.jobs import Job, Work
 from ssgp_tf.pipeline.model import Model
 from ssgp_tf.pipeline.options import FillOptions, ModelOptions, Outputs
+from ssgp_tf.pipeline.sinks import check_outputs
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.recordings.plain_task import plain_task
 from ssgp_tf.runtimes import locate
+from ssgp_tf.tasks import get_task
 
 
 class _Outcome(NamedTuple):
@@ -40,6 +42,7 @@ def run(flags: Flags) -> int:
     model = Model(chosen, task)
     job = Job(model.task, inputs, chosen, flags.options(FillOptions), flags.options(Outputs), tuple(flags.files))
     if inputs.bag and len(bags := bags_in(inputs.bag)) > 1:
+        check_outputs(job.outputs, get_task(job.task))
         jobs = job.for_bags(bags)
         written = (own.outputs.output for own in jobs if own.outputs.output)
         protect_inputs((file for bag in bags for file in bag.parts), written)

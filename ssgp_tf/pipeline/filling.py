@@ -95,7 +95,8 @@ class Pipeline:
         self.recording, self._model, self._options = recording, model, options
         has_views = recording.has_several or len(recording.project) > 1
         self._poses = "needed" if options.history or (options.parallax and has_views) else poses
-        if not task.is_motion and recording.outline and recording.outline[0].files.keys() >= {"sparse", "right_image"}:
+        roles = recording.outline[0].files if recording.outline else recording.inputs.sources
+        if not task.is_motion and roles.keys() >= {"sparse", "right_image"}:
             self._options = replace(options, parallax=True)  # nothing else would use the right view
         self.priors = Priors(options.prior, not recording.is_single) if options.prior else None
         self._has_filled = False

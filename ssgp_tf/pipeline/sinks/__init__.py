@@ -18,15 +18,23 @@ from ssgp_tf.pipeline.sinks.projects import NerfstudioSink, SplattingSink
 from ssgp_tf.pipeline.sinks.trajectory import TrajectorySink
 from ssgp_tf.pipeline.sinks.world import WorldSink
 from ssgp_tf.recordings.moments import Recording
+from ssgp_tf.tasks import Task
 
 
-def sinks_for(outputs: Outputs, recording: Recording) -> list[Sink]:
-    if recording.task.is_motion and (flags := outputs.changed() & {"max_depth", "map", "mesh", "trajectory", "layout"}):
-        raise InputError(f"--{min(flags)} is for depth, and does not serve {recording.task.name}")
+def check_outputs(outputs: Outputs, task: Task) -> None:
+    """What no recording could satisfy."""
+    if task.is_motion and (flags := outputs.changed() & {"max_depth", "map", "mesh", "trajectory", "layout"}):
+        raise InputError(f"--{min(flags)} is for depth, and does not serve {task.name}")
     if outputs.clean and outputs.all_pixels:
         raise InputError("--clean and --all_pixels contradict each other; give one of them")
     if outputs.layout and not outputs.output:
         raise InputError("--layout needs --output, the folder of the new project")
+    if not any(isinstance(value, Path) for value in vars(outputs).values()):
+        raise InputError("nothing would be written; give --output, or another output such as --map")
+
+
+def sinks_for(outputs: Outputs, recording: Recording) -> list[Sink]:
+    check_outputs(outputs, recording.task)
     kinds: dict[str, type[Sink]] = {
         "output": _kind_of_output(outputs, recording),
         "confidence": ConfidenceSink,
@@ -36,9 +44,7 @@ def sinks_for(outputs: Outputs, recording: Recording) -> list[Sink]:
         "mesh": WorldSink,
         "trajectory": TrajectorySink,
     }
-    if not (sinks := [kind(flag, outputs, recording) for flag, kind in kinds.items() if getattr(outputs, flag)]):
-        raise InputError("nothing would be written; give --output, or another output such as --map")
-    return sinks
+    return [kind(flag, outputs, recording) for flag, kind in kinds.items() if getattr(outputs, flag)]
 
 
 def _kind_of_output(outputs: Outputs, recording: Recording) -> type[Sink]:

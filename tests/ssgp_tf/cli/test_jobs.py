@@ -54,6 +54,11 @@ def test_each_bag_has_its_folder_and_a_bad_one_fails_alone(ssgp, fleet):
     assert "2 of 2 bags done, 0 failed" in ssgp(**fleet | {"bag": "bags/drive_[01].bag"}, output="two")[1]
 
 
+def test_a_fault_of_the_flags_is_told_once_for_all_bags(ssgp, fleet):
+    status, _, err = ssgp(**fleet)
+    assert (status, len(err.splitlines()), "nothing would be written" in err) == (1, 1, True)
+
+
 def test_the_same_command_goes_on_with_what_is_lacking(ssgp, fleet):
     ssgp(**fleet, output="out")
     whole, kept = contents("out"), next(Path("out/drive_0").iterdir())
