@@ -38,13 +38,13 @@ class Player:
     def __init__(self, camera: Camera, best_effort: bool = False, keeps: Sequence[str] = tuple(_OUTPUTS)) -> None:
         """Only the messages that it `keeps` are decoded; of the others it notes the time."""
         self.node, self._camera = rclpy.create_node("player"), camera
-        qos = qos_profile_sensor_data if best_effort else 10
+        qos = qos_profile_sensor_data if best_effort else 50
         kinds = {"/camera/image": Image, "/camera/camera_info": CameraInfo, "/points": PointCloud2}
         self.publishers = {topic: self.node.create_publisher(kind, topic, qos) for topic, kind in kinds.items()}
         self.sent: dict[int, float] = {}  # by the frame's number
         self.heard: dict[str, dict[int, Heard]] = {name: {} for name in _OUTPUTS}
         self._subscriptions = [
-            self.node.create_subscription(kind, f"/ssgp/{name}", self._listener(name, name in keeps), 10, raw=True)
+            self.node.create_subscription(kind, f"/ssgp/{name}", self._listener(name, name in keeps), 50, raw=True)
             for name, kind in _OUTPUTS.items()
         ]
 
@@ -56,6 +56,14 @@ class Player:
 
     def is_connected(self) -> bool:
         return all(publisher.get_subscription_count() for publisher in self.publishers.values())
+
+    def knock(self, topic: str, log: Path) -> None:
+        """Each side learns of a match on its own. The node's complaint about a damaged message shows that it hears."""
+        for _ in range(100):
+            self.publishers[topic].publish(b"\0\1\0\0 too short by far")
+            if self.wait_for(lambda: f"on {topic} is damaged" in log.read_text(), 0.3):
+                return
+        raise RuntimeError(f"the node does not hear {topic}: {log.read_text()}")
 
     def send(self, number: int, image: np.ndarray, xyz: np.ndarray, encoding: str = "rgb8") -> None:
         (height, width, _), matrix = image.shape, self._camera.matrix
@@ -95,7 +103,8 @@ def running(player: Player, log: Path, *flags: str, command: Sequence[str] = ("-
     try:
         if not player.wait_for(lambda: player.is_connected() or process.poll() is not None) or process.returncode:
             raise RuntimeError(f"the node does not listen: {log.read_text()}")
-        player.wait_for(lambda: False, 0.5)  # each side learns of the match on its own
+        for topic in player.publishers:
+            player.knock(topic, log)
         yield process
         process.send_signal(signal.SIGINT)
         process.wait(60)

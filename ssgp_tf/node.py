@@ -21,7 +21,7 @@ from ssgp_tf.recordings.ros.live import Live
 
 _DISCOVERY_SECONDS = 1.0  # the graph appears piece by piece, so a choice of topics waits this long
 _POLL_SECONDS, _REPORT_SECONDS = 0.25, 10.0
-_QUEUE, _POSE_QUEUE = 5, 100
+_SENT_QUEUE, _HEARD_QUEUE = 5, 50  # after a hitch, messages come in a burst, and what DDS drops is not counted
 
 
 class Node:
@@ -44,7 +44,7 @@ class Node:
         definitions.types("cdr")  # the first message must not wait for these
         # A reliable publisher serves both kinds of subscriber.
         self._publishers = {
-            x: node.create_publisher(_class_of(kind), f"~/{x}", _QUEUE) for x, kind in topics.KINDS.items()
+            x: node.create_publisher(_class_of(kind), f"~/{x}", _SENT_QUEUE) for x, kind in topics.KINDS.items()
         }
         node.create_timer(_POLL_SECONDS, self._subscribe)
         node.create_timer(_REPORT_SECONDS, self._report)
@@ -85,7 +85,7 @@ class Node:
         if not offers or its_qos == (is_reliable, is_latched):
             return
         qos = QoSProfile(
-            depth=_QUEUE if channel.topic in self._live.roles.values() else _POSE_QUEUE,
+            depth=_HEARD_QUEUE,
             reliability=ReliabilityPolicy.RELIABLE if is_reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if is_latched else DurabilityPolicy.VOLATILE,
         )
