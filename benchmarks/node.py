@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-import rclpy
 
 from benchmarks import drive, ros_player
 from benchmarks.accuracy import data_folder, print_heading, print_row
@@ -18,7 +17,7 @@ def main() -> None:
     if not ros_player.has_only_loopback():
         sys.exit(__doc__)
     frames, scan = drive.as_measured(data_folder())
-    rclpy.init()
+    ros_player.start_ros()
     player, start = ros_player.Player(scan.camera, keeps=()), 0
     print_heading("frames", "dropped", "delay of the depth in ms: median", "95 %", "longest", "the node's MB")
     pose = f"--extrinsics={','.join(map(str, scan.to_camera[:3].ravel()))}"

@@ -1,6 +1,7 @@
 """Plays frames to a real `ssgp node`, and hears what comes back. It needs rclpy, and a network of its own."""
 
 import contextlib
+import os
 import signal
 import socket
 import subprocess
@@ -29,6 +30,12 @@ class Heard(NamedTuple):
     message: Any
 
 
+def start_ros() -> None:
+    """With the manual's profile, which the node inherits."""
+    os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).parents[1] / "docs" / "fastdds.xml")
+    rclpy.init()
+
+
 def has_only_loopback() -> bool:
     """DDS looks for peers on every network that it finds."""
     return [name for _, name in socket.if_nameindex()] == ["lo"]
@@ -39,7 +46,7 @@ class Player:
         """Only the messages that it `keeps` are decoded; of the others it notes the time."""
         self.node, self._camera = rclpy.create_node("player"), camera
         qos = qos_profile_sensor_data if best_effort else 50
-        kinds = {"/camera/image": Image, "/camera/camera_info": CameraInfo, "/points": PointCloud2}
+        kinds = {"/camera/camera_info": CameraInfo, "/camera/image": Image, "/points": PointCloud2}
         self.publishers = {topic: self.node.create_publisher(kind, topic, qos) for topic, kind in kinds.items()}
         self.sent: dict[int, float] = {}  # by the frame's number
         self.heard: dict[str, dict[int, Heard]] = {name: {} for name in _OUTPUTS}
@@ -74,7 +81,7 @@ class Player:
         picture.data.frombytes(image.tobytes())
         cloud.data.frombytes(xyz.astype("<f4").tobytes())
         self.sent[number] = time.monotonic()
-        for publisher, message in zip(self.publishers.values(), (picture, info, cloud), strict=True):
+        for publisher, message in zip(self.publishers.values(), (info, picture, cloud), strict=True):
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(START + number * PERIOD, 10**9)
             message.header.frame_id = SCANNER if message is cloud else FRAME
             publisher.publish(message)
@@ -85,7 +92,7 @@ class Player:
         for index, number in enumerate(numbers):
             self.wait_for(lambda: False, start + index * PERIOD / 1e9 - time.monotonic())
             self.send(number, *frames[number % len(frames)])
-        self.wait_for(lambda: numbers[-1] in self.heard["points"], 20)
+        self.wait_for(lambda: all(numbers[-1] in own for own in self.heard.values()), 20)
 
     def _listener(self, name: str, keeps: bool) -> Callable[[bytes], None]:
         def hear(content: bytes) -> None:

@@ -24,15 +24,15 @@ KINDS = {
 def messages_of(
     result: Result, header: outgoing.Header, options: Keeping, is_wanted: Callable[[str], object] = bool
 ) -> Iterator[tuple[str, Any]]:
-    """Each topic's message, if the frame has what it takes. The depth comes first, since it is waited for."""
+    """Each topic's message, if the frame has what it takes. A small one that follows a large one can be lost."""
     depth, camera = result.dense[..., 0], result.camera
     if result.points.unit is Unit.DISPARITY:
         result.frame.required_camera()
+    if camera and is_wanted("camera_info"):
+        yield "camera_info", outgoing.camera_info(header, camera, depth.shape)
     if is_wanted("depth"):
         kept = kept_pixels(result, options, options.clean)
         yield "depth", outgoing.image(header, depth if kept is None else np.where(kept, depth, np.nan))
-    if camera and is_wanted("camera_info"):
-        yield "camera_info", outgoing.camera_info(header, camera, depth.shape)
     if result.confidence is not None and is_wanted("confidence"):
         yield "confidence", outgoing.image(header, result.confidence[..., 0])
     if camera and is_wanted("points"):

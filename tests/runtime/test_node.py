@@ -39,7 +39,7 @@ ssgp_tf.cli.main()
 def _ros(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
-    rclpy.init()
+    ros_player.start_ros()
     yield
     rclpy.shutdown()
 
