@@ -5,7 +5,6 @@ import os
 import resource
 import statistics
 import sys
-import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -18,7 +17,7 @@ import psutil
 import ssgp_tf
 from benchmarks import peers
 from benchmarks.frames import KITTI, kitti_frame, kitti_pair, repeated
-from ssgp_tf.runtimes.openvino_backend import COMPILING_THREAD, STREAM_FRAMES
+from ssgp_tf.runtimes.openvino_backend import STREAM_FRAMES, wait_for_compilers
 from ssgp_tf.tasks import TASKS
 from tfrecords.manifest import Manifest
 from tfrecords.sample import Entry, Sample
@@ -66,7 +65,7 @@ def against_epic() -> Figures:
     )
     for task in STREAM_FRAMES * list(TASKS):
         calls[task]()
-    _wait_for_compilers()
+    wait_for_compilers()
     seconds = dict(zip(calls, in_turns(list(calls.values()), 21), strict=True))
     ratios = {f"times EPIC's speed for {task}": seconds["EPIC"] / seconds[task] for task in TASKS}
     return {f"s {name}": value for name, value in seconds.items()} | ratios
@@ -83,12 +82,6 @@ def first_frames(cache: Path) -> Figures:
         "s their median": statistics.median(seconds),
         "s the longest": max(seconds),
     }
-
-
-def _wait_for_compilers() -> None:
-    for thread in threading.enumerate():
-        if thread.name == COMPILING_THREAD:
-            thread.join()
 
 
 def large_against_epic() -> Figures:
@@ -114,7 +107,7 @@ def matchers() -> Figures:
 
     for _ in range(STREAM_FRAMES):
         anew("careful")
-    _wait_for_compilers()
+    wait_for_compilers()
     careful, fast, deepflow = in_turns(
         [partial(anew, "careful"), partial(anew, "fast"), partial(peers.FOR_FRAMES["DeepFlow"], *pair)], 7
     )

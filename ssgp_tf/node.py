@@ -57,11 +57,11 @@ class Node:
         self._say(self._status())
 
     def _subscribe(self) -> None:
+        if time.monotonic() - self._started < _DISCOVERY_SECONDS:
+            return
         own = {self._node.resolve_topic_name(f"~/{name}") for name in self._publishers}
         graph = {topic: kinds[0] for topic, kinds in self._node.get_topic_names_and_types() if topic not in own}
         graph, is_new = {k: x for k, x in graph.items() if self._node.count_publishers(k)}, not self._live.roles
-        if time.monotonic() - self._started < _DISCOVERY_SECONDS:
-            return
         try:
             wanted = self._live.wanted(graph)
         except FatalError:

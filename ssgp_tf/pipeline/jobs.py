@@ -73,10 +73,10 @@ class Work:
         source = job.bag and partial(open_bag, job.bag)
         whole = job.part or open_for_task(job.inputs, get_task(job.task), folders, source)
         self.sinks = sinks.sinks_for(outputs, whole)
-        self._draws_on_others = bool(job.filling.history or job.filling.parallax)
-        is_metric = outputs.max_depth or (self._draws_on_others and whole.pose_source)
+        draws_on_others = bool(job.filling.history or job.filling.parallax)
+        is_metric = outputs.max_depth or (draws_on_others and whole.pose_source)
         self.recording = replace(whole, any_unit=not (is_metric or any(sink.needs_unit for sink in self.sinks)))
-        if outputs.skip_existing and not self._draws_on_others:  # later frames need a frame, even if its files do not
+        if outputs.skip_existing and not draws_on_others:  # later frames need a frame, even if its files do not
             self.recording = self.recording.only(lambda moment: not all(sink.has(moment) for sink in self.sinks))
         self.skipped, self._whole = len(whole) - len(self.recording), whole
         poses = {sink.poses for sink in self.sinks}

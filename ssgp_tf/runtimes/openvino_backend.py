@@ -105,3 +105,9 @@ class _Stream:
         finally:
             self._requests.put(request)
         return {name: results[name] for name in self._outputs}
+
+
+def wait_for_compilers() -> None:
+    for thread in threading.enumerate():
+        if thread.name == COMPILING_THREAD:
+            thread.join()

@@ -38,22 +38,18 @@ class FreeSpace:
             return
         cell = max(1, round((depth.size / _CELLS) ** 0.5))
         size, window = (max(1, depth.shape[1] // cell), max(1, depth.shape[0] // cell)), np.ones((2 * cell + 1,) * 2)
-        nearest, farthest, is_sure = (
+        nearest, farthest = (
             cv2.resize(x, size, interpolation=cv2.INTER_NEAREST_EXACT)
-            for x in (
-                cv2.erode(depth, window),
-                cv2.dilate(np.where(trusted, depth, np.float32(0)), window),
-                cv2.dilate(trusted.view(np.uint8), window),
-            )
+            for x in (cv2.erode(depth, window), cv2.dilate(np.where(trusted, depth, np.float32(0)), window))
         )
         self._spool.seek(0, 2)
-        np.save(self._spool, np.stack([nearest * is_sure, farthest]))
+        np.save(self._spool, np.stack([nearest * (farthest > 0), farthest]))
         coarse = camera.resized(depth.shape, nearest.shape)
         self._sights.append(_Sight(coarse, pose, 2 * float(farthest.max())))
 
     def is_seen_through(self, xyz: np.ndarray, voxel: float) -> np.ndarray:
         """bool [N]. A near frame counts for more, since a far one can miss a thin thing."""
-        frames, latest = np.zeros((2, len(xyz)), np.int32)
+        frames = np.zeros(len(xyz), np.int32)
         against, in_favour, strongest, latest_weight = np.zeros((4, len(xyz)), np.float32)
         for index, depth, nearest, farthest in self._views_of(xyz, voxel):
             margin, weight = _MARGIN * depth + _MARGIN_VOXELS * voxel, (voxel / depth).astype(np.float32) ** 2
@@ -64,10 +60,9 @@ class FreeSpace:
             against[through] += weight[is_through]
             in_favour[met] += weight[is_met]
             # A long thing slides along itself, and so is met many times before it has gone.
-            latest[through] += 1
             latest_weight[through] += weight[is_through]
-            latest[met], latest_weight[met], strongest[met] = 0, 0, np.maximum(strongest[met], weight[is_met])
-        has_left = (latest >= 1) & (latest_weight > strongest)
+            latest_weight[met], strongest[met] = 0, np.maximum(strongest[met], weight[is_met])
+        has_left = latest_weight > strongest
         return has_left | ((frames >= _FEWEST_FRAMES) & (against > in_favour))
 
     def _views_of(self, xyz: np.ndarray, voxel: float) -> Iterator[tuple[np.ndarray, ...]]:

@@ -32,14 +32,8 @@ def streaming(interpolator, given):
     for _ in range(5):
         assert "OpenVINO" not in str(interpolator)
         interpolator(*given)
-    wait_for_the_compiler()
+    openvino_backend.wait_for_compilers()
     return interpolator
-
-
-def wait_for_the_compiler():
-    for thread in threading.enumerate():
-        if thread.name == openvino_backend.COMPILING_THREAD:
-            thread.join()
 
 
 def assert_same_maps(found, expected):
@@ -94,7 +88,7 @@ def test_frames_go_on_while_the_graph_is_compiled(tmp_path, monkeypatch):
     assert began.wait(60)
     assert openvino_backend.COMPILING_THREAD in [thread.name for thread in threading.enumerate()]
     may_end.set()
-    wait_for_the_compiler()
+    openvino_backend.wait_for_compilers()
     np.testing.assert_array_equal(maps[0], maps[-1])
 
 
@@ -112,13 +106,14 @@ import multiprocessing, sys
 events = []
 sys.addaudithook(lambda event, _: event.startswith(("socket.", "urllib.")) and events.append(event))
 import numpy as np, ssgp_tf
-from tests.ssgp_tf.test_streams import street_frame, wait_for_the_compiler
+from ssgp_tf.runtimes import openvino_backend
+from tests.ssgp_tf.test_streams import street_frame
 model, given = ssgp_tf.Interpolator.from_preset("depth"), street_frame()
 expected = model(*given)
 assert "openvino" not in sys.modules
 for _ in range(5):
     model(*given)
-wait_for_the_compiler()
+openvino_backend.wait_for_compilers()
 assert "OpenVINO" in str(model)
 assert not [name for name in sys.modules if "telemetry" in name]
 assert not events, events

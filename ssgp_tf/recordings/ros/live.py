@@ -20,14 +20,13 @@ from ssgp_tf.recordings.moments import Moment, Recording
 from ssgp_tf.recordings.options import Inputs
 from ssgp_tf.recordings.ros import clocks, contents, topics
 from ssgp_tf.recordings.ros.paths import Paths
-from ssgp_tf.recordings.ros.placing import Placer, Timed
+from ssgp_tf.recordings.ros.placing import SAME_STAMP, Placer, Timed
 from ssgp_tf.recordings.ros.survey import CAMERA_INFO, ODOMETRY, TRANSFORMS, Header, Survey
 from ssgp_tf.tasks import get_task
 
 _HELD = 30  # messages of a topic that wait for their partners
 _POSE_SECONDS = 3.0
 _PATIENCE = 0.15  # seconds that a frame waits for its CameraInfo and its poses, which travel apart from it
-_SAME_STAMP = 1e-3
 
 
 class _Held(NamedTuple):
@@ -185,7 +184,7 @@ class Live:
         """Whether no message that is yet to come can lie nearer to the partner's time."""
         steps = np.diff([header.stamp / 1e9 for header in self._headers(role)])
         return number < max(times) or partner - times[number] < max(
-            _SAME_STAMP, np.median(steps) / 2 if len(steps) else np.inf
+            SAME_STAMP, np.median(steps) / 2 if len(steps) else np.inf
         )
 
     def _offset(self, role: str) -> float:

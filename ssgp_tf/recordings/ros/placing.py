@@ -19,7 +19,7 @@ from ssgp_tf.recordings.ros.paths import Paths
 from ssgp_tf.recordings.ros.survey import PICTURES, Header, Survey
 from ssgp_tf.sensors import poses
 
-_SAME_STAMP = 1e-3  # seconds
+SAME_STAMP = 1e-3  # seconds
 _USUAL_VIEW = (1.0, 0.75)  # half the width and the height of an unknown camera's view, at a depth of 1
 
 
@@ -90,7 +90,7 @@ class Placer:
         # Of those that were recorded around the image, the stamps tell. A CameraInfo often comes just after its image.
         after = bisect.bisect(infos[info], place, key=lambda sample: sample.place)
         near = infos[info][max(after - 2, 0) : after + 1]
-        due = [x for x in near if (0 < x.time <= time + _SAME_STAMP) or (not x.time and x.place < place)]
+        due = [x for x in near if (0 < x.time <= time + SAME_STAMP) or (not x.time and x.place < place)]
         sample = max(due, key=lambda x: (x.time, x.place), default=near[min(after, 2) - 1 if after else 0])
         if role not in self._sensors or self._sensors[role][0] != (sample.place, frame):
             hints = replace(hints_of(inputs), rectified=inputs.rectified and role != "sparse")
