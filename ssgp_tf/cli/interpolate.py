@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 import os
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -121,13 +120,14 @@ def _outcomes(
 
 def _attempt(job: Job, model: Model) -> _Outcome | InputError:
     try:
-        events = list(events_of(work := Work(job, model)))
+        work = Work(job, model)
+        read = progress.stamps_of(work.read_files())  # now, so that a file that grows meanwhile is read again
+        events = list(events_of(work))
     except InputError as error:
         return error
     except OSError as error:
         return InputError(f"{error.filename or job.name}: {first_line(error)}")
-    stamps = progress.stamps_of(itertools.chain(work.read_files(), work.written_files()))
-    return _Outcome(Heading.of(work), events, stamps)
+    return _Outcome(Heading.of(work), events, read | progress.stamps_of(work.written_files()))
 
 
 def _on_worker(job: Job) -> _Outcome | InputError:

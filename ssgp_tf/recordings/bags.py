@@ -39,12 +39,19 @@ def open_bags(inputs: Inputs, task: Task, written: Collection[Path]) -> Recordin
             own = Recording(task, inputs, [Moment("0", {"image": stored.path}, fault=str(error))])
         parts.append(own.mapped(partial(_in_folder, stored.name)))
     sources = {part.pose_source for part in parts if part.stream}
+    warnings = [warning for part in parts for warning in part.warnings]
+
+    def moments() -> Iterator[Moment]:
+        for part in parts:
+            yield from part.moments()
+            warnings.extend(warning for warning in part.warnings if warning not in warnings)
+
     return Recording(
         task,
         inputs,
         [moment for part in parts for moment in part.outline],
-        lambda: (moment for part in parts for moment in part.moments()),
-        warnings=[warning for part in parts for warning in part.warnings],
+        moments,
+        warnings=warnings,
         pose_source=" and ".join(sorted(sources)) if all(sources) else "",
         shared_files=tuple(file for stored in found for file in stored.parts),
     )

@@ -1,6 +1,7 @@
 """Many bags, and a real Dask scheduler with two worker processes on loopback."""
 
 import contextlib
+import os
 import shutil
 import socket
 import sys
@@ -14,6 +15,7 @@ from rosbags import rosbag1
 import ssgp_tf
 from ssgp_tf import cluster
 from ssgp_tf.io.bags.finding import bags_in
+from ssgp_tf.pipeline.jobs import Work
 from tests import support
 from tests.ssgp_tf.recordings.test_bags import record
 
@@ -69,6 +71,27 @@ def test_the_same_command_goes_on_with_what_is_lacking(ssgp, fleet):
     assert (status, "4 of 4 bags done, 2 of them by an earlier run" in out, kept.stat().st_ino) == (0, True, before)
     assert contents("out").items() > whole.items()
     assert "earlier run" not in ssgp(**fleet, output="out")[1]
+
+
+def test_a_bag_that_changes_while_it_is_filled_does_not_count_as_done(ssgp, fleet, monkeypatch):
+    run = Work.run
+
+    def touching(work):
+        yield from run(work)
+        if work.job.name == "drive_0":
+            os.utime("bags/drive_0.bag", (1e9, 1e9))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Work, "run", touching)
+        ssgp(**fleet, output="out")
+    assert "2 of them by an earlier run" in ssgp(**fleet, output="out")[1]
+
+
+def test_one_of_many_bags_that_is_cut_off_after_opening_is_named(fleet):
+    recording = ssgp_tf.open_recording(bag="bags/drive_[01].bag")
+    os.truncate("bags/drive_1.bag", Path("bags/drive_1.bag").stat().st_size // 2)
+    with pytest.warns(UserWarning, match="drive_1.bag: is cut off"):
+        assert 3 <= len(list(ssgp_tf.fill(recording))) < 7
 
 
 def test_python_takes_many_bags_as_clips(fleet):
