@@ -52,8 +52,8 @@ class Interpolator:
 
         Depth also has a "large" model, whose image encoder is downloaded on first use.
 
-        The light model runs on the CPU: in ONNX Runtime, and after five frames of one size in OpenVINO, which first
-        takes some seconds to compile. With `backend="onnx"` it stays in ONNX Runtime; "tensorflow" uses a GPU.
+        The light model runs on the CPU: in ONNX Runtime, and some seconds after five frames of one size in OpenVINO,
+        with bfloat16 if the processor has it. With `backend="onnx"` it stays in ONNX Runtime; "tensorflow" uses a GPU.
         """
         return cls(open_backend(presets.find(task, architecture).file_for(backend), backend, threads))
 
@@ -144,6 +144,12 @@ class Interpolator:
 
     def _run(self, inputs: Arrays) -> Arrays:
         return {name: x[0] for name, x in self._backend.run({name: x[None] for name, x in inputs.items()}).items()}
+
+
+@cache
+def exact_preset(task: str, threads: int) -> Interpolator:
+    """For matches and labels, which must not depend on the frame at which a stream's graph is ready."""
+    return Interpolator(open_backend(presets.find(task).file_for("auto"), "auto", threads, exact=True))
 
 
 @cache

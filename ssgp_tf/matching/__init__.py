@@ -1,7 +1,5 @@
 """Frames to matches, so that frames alone are enough for optical flow, scene flow and stereo depth."""
 
-import functools
-
 import cv2
 import numpy as np
 
@@ -52,8 +50,7 @@ def match_frames(
     )
 
 
-@functools.cache
 def _preset() -> careful.Fill:
-    from ssgp_tf.inference.interpolator import Interpolator
+    from ssgp_tf.inference.interpolator import exact_preset
 
-    return Interpolator.from_preset("optical_flow", threads=min(cv2.getNumThreads(), usable_cores()))
+    return exact_preset("optical_flow", min(cv2.getNumThreads(), usable_cores()))

@@ -13,8 +13,13 @@ def is_onnx_file(path: Path) -> bool:
     return path.suffix.lower() == ".onnx" and path.is_file()
 
 
-def open_backend(path: Path, backend: str, threads: int | None, callers: int = 1, frames: int = 0) -> Backend:
-    """So many `callers` are expected to run frames at once, and so many `frames` in all, if that is known."""
+def open_backend(
+    path: Path, backend: str, threads: int | None, callers: int = 1, frames: int = 0, exact: bool = False
+) -> Backend:
+    """So many `callers` are expected to run frames at once, and so many `frames` in all, if that is known.
+
+    An `exact` backend stays in float32.
+    """
     if backend not in BACKENDS:
         raise InputError(f"backend must be one of {', '.join(BACKENDS)}; received {backend!r}")
     if threads is not None and (not isinstance(threads, int) or threads < 1):
@@ -30,7 +35,7 @@ def open_backend(path: Path, backend: str, threads: int | None, callers: int = 1
         # A graph with loops for its working scale, as an export of format 3 is, cannot be compiled for one size.
         is_fixed = not plain.identity.scaling_in_graph or plain.identity.scaling == "none"
         streams = may_stream and is_fixed and plain.identity.architecture == "light"
-        return OpenVinoBackend(plain, callers, frames > 0) if streams else plain
+        return OpenVinoBackend(plain, callers, frames > 0, exact) if streams else plain
     if backend == "onnx":
         raise InputError(f"{path}: is no ONNX file; make one with `ssgp export --format=onnx`, or drop --backend")
     require_tensorflow()

@@ -7,6 +7,7 @@ look like a stream and the graph is ready, and goes on if the compiled graph fai
 import os
 import queue
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,16 @@ _WITH_THREADS: set[int] = set()  # the process that has started OpenVINO's threa
 
 
 class OpenVinoBackend:
-    def __init__(self, plain: OnnxBackend, callers: int = 1, is_long: bool = False) -> None:
-        """So many `callers` can be served at once. If the run `is_long`, it is a stream from its first frames."""
-        uses_bfloat16 = is_long and plain.identity.task == "depth" and machine.has_bfloat16()
+    def __init__(self, plain: OnnxBackend, callers: int = 1, is_long: bool = False, exact: bool = False) -> None:
+        """So many `callers` can be served at once. If the run `is_long`, it is a stream from its first frame.
+
+        Unless it must be `exact`, it convolves in bfloat16 where the processor has that, as training does.
+        """
+        uses_bfloat16 = not exact and machine.has_bfloat16()
         self._plan = Plan(plain.threads + callers - 1, callers, uses_bfloat16)  # each caller brings a thread
-        self._plain, self.identity, self._tries_cache, self._is_long = plain, plain.identity, is_long, is_long
+        self._plain, self.identity, self._is_long = plain, plain.identity, is_long
         self.threads = plain.threads
-        self._patience = 2 if is_long else STREAM_FRAMES  # a command's first frame runs alone, and would idle a core
+        self._patience = 1 if is_long else STREAM_FRAMES
         self._stream: _Stream | None = None
         self._shape: tuple[int, ...] = ()
         self._repeats, self._compiling = 0, threading.Lock()
@@ -47,12 +51,10 @@ class OpenVinoBackend:
         if mask.size < _FEWEST_PIXELS or _WITH_THREADS - {os.getpid()}:
             return self._plain.run(inputs)
         self._repeats, self._shape = self._repeats + 1 if mask.shape == self._shape else 1, mask.shape
-        if self._tries_cache:
-            self._tries_cache, self._stream = False, self._compiled(inputs, only_from_cache=True)
         is_due = self._repeats == self._patience and not (self._stream and self._stream.shape == mask.shape)
         if is_due and self._compiling.acquire(blocking=False):
             self._patience = REPAYING_FRAMES  # sizes that change now and then must not cost more than they save
-            if self._is_long:  # the frames are on disk, and another caller goes on with them
+            if self._is_long:  # the frames can wait, and so get the same maps with and without a cached graph
                 self._compile(inputs)
             else:
                 own = {name: x.copy() for name, x in inputs.items()}
@@ -61,7 +63,7 @@ class OpenVinoBackend:
         return (stream if stream and stream.shape == mask.shape else self._plain).run(inputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._plain, self._plan.streams)
+        return type(self), (self._plain, self._plan.streams, False, not self._plan.bfloat16)
 
     def _compile(self, inputs: Arrays) -> None:
         try:
@@ -69,17 +71,17 @@ class OpenVinoBackend:
         finally:
             self._compiling.release()
 
-    def _compiled(self, inputs: Arrays, only_from_cache: bool = False) -> "_Stream | None":
+    def _compiled(self, inputs: Arrays) -> "_Stream | None":
         _WITH_THREADS.add(os.getpid())
         shape, outputs = inputs["mask"].shape, self.identity.outputs
         try:
             compiler = Compiler(self._plain.content, shape[1:3], self._plan)
             if graph := compiler.from_cache():
                 return _Stream(graph, shape, outputs, self._plan.streams)
-            if only_from_cache:
-                return None
-            stream = _Stream(graph := compiler.compile(), shape, outputs, self._plan.streams)
-            found, expected = stream.run(inputs), self._plain.run(inputs)
+            with ThreadPoolExecutor(1) as beside:  # opening ONNX Runtime takes half as long as compiling
+                plain = beside.submit(self._plain.run, inputs)
+                stream = _Stream(graph := compiler.compile(), shape, outputs, self._plan.streams)
+            found, expected = stream.run(inputs), plain.result()
         except Exception:  # such as a processor that OpenVINO refuses
             return None
         tolerance = _BFLOAT16_TOLERANCE if self._plan.bfloat16 else _TOLERANCE

@@ -38,7 +38,7 @@ def convolve_in_bfloat16(model: Model) -> None:
     rounded: dict[str, Output] = {}  # by the name of the node that turns it back into float32
     for node in model.get_ordered_ops():
         kind, sources = node.get_type_name(), [x.get_node().get_name() for x in node.input_values()]
-        if kind == "Convolution" or (kind in ("Add", "Relu") and rounded.keys() & sources):
+        if kind == "Convolution" or (kind in ("Add", "Relu", "PRelu") and rounded.keys() & sources):
             readers = node.output(0).get_target_inputs()
             for port, name, x in zip(node.inputs(), sources, node.input_values(), strict=True):
                 port.replace_source_output(rounded[name] if name in rounded else ops.convert(x, "bf16").output(0))
@@ -60,7 +60,8 @@ def _controls_as_product(node: Node) -> list[Node] | None:
     """Convolutions keep their channels last. A product gives the controls with theirs first, as the planes need."""
     x, kernel = node.input_values()
     readers = {reader.get_type_name() for bias in _readers(node) for reader in _readers(bias)}
-    if list(kernel.shape)[2:] != [1, 1] or not readers <= {"Reshape", "Split", "Unsqueeze", "VariadicSplit"}:
+    are_controls = kernel.shape[0] == 1 or readers <= {"Reshape", "Split", "Unsqueeze", "VariadicSplit"}
+    if list(kernel.shape)[2:] != [1, 1] or not are_controls:
         return None
     cells = _reshaped(ops.transpose(x, [0, 2, 3, 1]), -1, x.shape[1])
     return [ops.matmul(_constant(kernel)[:, :, 0, 0], cells, False, True)]

@@ -8,7 +8,8 @@ import cv2
 import numpy as np
 import pytest
 
-from ssgp_tf import Interpolator
+from ssgp_tf import Interpolator, machine
+from ssgp_tf.inference.interpolator import exact_preset
 from ssgp_tf.presets import find
 from ssgp_tf.runtimes import openvino_backend, openvino_compiler
 from tests import street as scene
@@ -41,6 +42,22 @@ def assert_same_maps(found, expected):
     assert np.abs(found.confidence - expected.confidence).mean() < 1e-4
 
 
+@pytest.fixture
+def float32(monkeypatch):
+    monkeypatch.setattr(machine, "has_bfloat16", lambda: False)
+
+
+@pytest.mark.skipif(not machine.has_bfloat16(), reason="this processor has no bfloat16")
+@pytest.mark.parametrize("task", ["depth", "scene_flow"])
+def test_a_stream_in_bfloat16_errs_no_more(task):
+    given, truth = street_frame(task), street_frame(task, share=1)
+    plain, fast = Interpolator.from_preset(task, backend="onnx"), Interpolator.from_preset(task)
+    assert "bfloat16" in str(streaming(fast, given))
+    found, expected = (np.abs(model(*given) - truth[1])[truth[2]].mean() for model in (fast, plain))
+    assert found < 1.01 * expected
+
+
+@pytest.mark.usefixtures("float32")
 @pytest.mark.parametrize("task", ["depth", "optical_flow", "scene_flow"])
 def test_a_stream_gets_the_maps_of_onnx_runtime(task):
     plain, fast = Interpolator.from_preset(task, backend="onnx"), Interpolator.from_preset(task)
@@ -52,6 +69,7 @@ def test_a_stream_gets_the_maps_of_onnx_runtime(task):
     assert "OpenVINO" not in str(streaming(plain, frames[0]))
 
 
+@pytest.mark.usefixtures("float32")
 def test_an_exported_file_streams_and_still_scales_thin_frames(tmp_path):
     from ssgp_tf.export.onnx_model import export_shipped_graph
 
@@ -61,6 +79,13 @@ def test_an_exported_file_streams_and_still_scales_thin_frames(tmp_path):
     assert "OpenVINO" in str(streaming(fast, (image, sparse, mask)))
     for kept in (mask, mask & (np.random.default_rng(1).random(mask.shape) < 0.01)):
         assert_same_maps(fast.predict(image, sparse, kept), plain.predict(image, sparse, kept))
+
+
+def test_matches_and_labels_come_from_a_stream_in_float32():
+    model, given = exact_preset.__wrapped__("optical_flow", None), street_frame("optical_flow")
+    first = pickle.loads(pickle.dumps(model)).predict(*given)
+    assert "OpenVINO" in str(streaming(model, given))
+    assert_same_maps(model.predict(*given), first)
 
 
 def test_a_compiled_graph_is_kept_and_a_damaged_one_is_not_used(tmp_path, monkeypatch):
@@ -142,3 +167,7 @@ def test_the_command_streams_a_long_folder(ssgp, tmp_path):
         assert np.abs(found / expected - 1).mean() < (2e-3 if "bfloat16" in out else 2e-5)
         errors = [np.abs(x - truth)[:, truth > 0].mean() for x in (found, expected)]
         assert errors[0] < 1.01 * errors[1]
+    assert all(
+        path.read_bytes() == (tmp_path / "from_cache" / path.name).read_bytes()
+        for path in (tmp_path / "compiled").iterdir()
+    )

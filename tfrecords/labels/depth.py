@@ -1,13 +1,13 @@
 """Depth labels: the points of many scans, less those that have moved or that show through a nearer surface."""
 
-import functools
 from collections import Counter
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ssgp_tf import Interpolator, matching
+from ssgp_tf import matching
+from ssgp_tf.inference.interpolator import Interpolator, exact_preset
 from ssgp_tf.matching.stereo import match_stereo
 from ssgp_tf.recordings.frames import Stereo
 from ssgp_tf.sensors import poses
@@ -54,9 +54,8 @@ class _Cloud(NamedTuple):
     is_before: np.ndarray  # nearer than anything that this scan has around it
 
 
-@functools.cache
 def preset(task: str) -> Interpolator:
-    return Interpolator.from_preset(task, threads=max(cv2.getNumThreads(), 1))
+    return exact_preset(task, max(cv2.getNumThreads(), 1))
 
 
 def first_guess(image: np.ndarray, sparse: np.ndarray) -> Guess:
