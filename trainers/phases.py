@@ -70,7 +70,7 @@ def phases(settings: Settings, whole_frames: bool = False, working_scale: bool =
         Phase("guide", 0, s.guide_steps, rate, _guide, (usual,)),
         Phase("heed", 0, s.heed_steps, rate * s.fine_rate, _heed, (usual,)),
         Phase("whole", 0, rest, rate * s.fine_rate, later, (usual,)),
-        Phase("finish", 0, s.finish_steps, rate * s.finish_rate, later, (finishing, usual, finishing, finishing)),
+        Phase("finish", 0, s.finish_steps, rate * s.finish_rate, later, (finishing, usual)),
     )
     placed, first = [], 0
     for phase in lengths:

@@ -18,7 +18,7 @@ from ssgp_tf.layers.planes.blocks import MULTIPLE
 from ssgp_tf.layers.planes.geometry import BLOCK, plane_width
 from ssgp_tf.layers.stamp import Stamp
 from ssgp_tf.models.config import LIGHT_WIDTHS
-from ssgp_tf.models.convolutions import block, controls, conv_relu, fuse, linear, pixel_logits, residual
+from ssgp_tf.models.convolutions import block, controls, conv_relu, fuse, linear, pixel_logits, residual, signed_block
 from ssgp_tf.models.inputs import model_inputs
 from ssgp_tf.tasks import get_task
 
@@ -149,18 +149,19 @@ def _fill(
         planes = _double(planes, level, True) if history else planes
         if steer:
             features, planes = steer(level, planes)
-        features = block(features, p.PlaneDifferences(stride)([planes, cells, positions]), name, *coarser)
-        detailed = stride > BLOCK or not noisy
+        is_coarse = stride > BLOCK  # three quarters of all cells are the finest, so those do least
+        read = signed_block if thorough and is_coarse else block
+        features = read(features, p.PlaneDifferences(stride)([planes, cells, positions]), name, *coarser)
         if thorough and history:
-            planes = _spread(p.SpreadPlanes(1, corners=detailed), planes, positions, features, f"{name}_near")
-        if detailed:
-            fitting = controls(features, p.FitPlanes.CONTROLS, f"{name}_fit")
-            planes = p.FitPlanes(stride)([planes, cells, positions, fitting])
+            planes = _spread(p.SpreadPlanes(1, corners=is_coarse), planes, positions, features, f"{name}_near")
+        if is_coarse or not noisy:
+            fit = p.FitPlanes(stride, corners=is_coarse)
+            planes = fit([planes, cells, positions, controls(features, fit.controls, f"{name}_fit")])
         if history and level is not levels[0]:
             if thorough:
-                features = block(features, p.PlaneDifferences(stride)([planes, cells, positions]), f"{name}_second")
+                features = read(features, p.PlaneDifferences(stride)([planes, cells, positions]), f"{name}_second")
             planes = _spread(p.SpreadPlanes(2, corners=False), planes, positions, features, f"{name}_far")
-        if thorough and history:
+        if thorough and history and is_coarse:
             bending = controls(features, p.BendPlanes.CONTROLS + plane_width(planes.shape), f"{name}_bend", spread=0)
             planes = p.BendPlanes(stride)([planes, positions, bending])
         history.insert(0, features)

@@ -38,7 +38,7 @@ def objective(
     """One value an example. `truth` has `target`, bool `valid`, and `sky` if that is known; `mask` is the input's."""
     target, terms = truth["target"], []
     valid = truth["valid"] & (tf.reduce_max(mask, (1, 2, 3), keepdims=True) > 0)  # without a point, nothing is taught
-    if "dense" in outputs and "guide" in outputs:
+    if "dense" in outputs and ("guide" in outputs or "sky" in truth):  # such scenes have truth far above their scans
         terms.append(_near_and_far(loss, outputs["dense"], target, valid, mask))
     elif "dense" in outputs:
         terms.append(loss(outputs["dense"], target, valid))

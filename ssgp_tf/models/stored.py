@@ -1,14 +1,11 @@
 """All that only serves the `.keras` files of earlier releases. Their light layers are in `layers/planes_v1`."""
 
-from functools import partial
-
 import keras
 
 from ssgp_tf.layers import planes_v1
 from ssgp_tf.layers.filling_model import FillingModel
 from ssgp_tf.layers.normalize import BoundDepth
 from ssgp_tf.layers.stamp import Stamp, identity_of, stamps_in
-from ssgp_tf.models.inputs import model_inputs
 from ssgp_tf.tasks import get_task
 
 _FIRST_DRAFT, _FIRST_DRAFT_STRIDE = "draft_double", 8  # the layer that only the first light design has
@@ -32,14 +29,3 @@ def is_first_light_design(model: keras.Model) -> bool:
 
 def first_design_draft(model: keras.Model) -> keras.KerasTensor:
     return planes_v1.PlaneValues(_FIRST_DRAFT_STRIDE, name="draft_values")(model.get_layer(_FIRST_DRAFT).input[0])
-
-
-def first_design_for(task: str, model: keras.Model) -> FillingModel:
-    """It has weights of the same shapes for both kinds of motion."""
-    other = keras.models.clone_model(model, model_inputs(get_task(task)), partial(_copy_for, task))
-    other.set_weights(model.get_weights())
-    return FillingModel(other.input, other.output, name=f"ssgp_light_{task}")
-
-
-def _copy_for(task: str, layer: keras.layers.Layer) -> keras.layers.Layer:
-    return Stamp(task, "light") if isinstance(layer, Stamp) else type(layer).from_config(layer.get_config())

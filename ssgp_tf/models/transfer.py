@@ -9,9 +9,7 @@ from ssgp_tf.identity import Identity
 from ssgp_tf.layers.filling_model import FillingModel
 from ssgp_tf.layers.planes.geometry import COLOURS
 from ssgp_tf.layers.stamp import Stamp, identity_of
-from ssgp_tf.models import stored
 from ssgp_tf.models.inputs import model_inputs
-from ssgp_tf.models.light import build_light_model
 from ssgp_tf.tasks import get_task
 
 
@@ -40,40 +38,33 @@ def can_transfer(identity: Identity, task: str) -> bool:
 
 def for_other_motion(model: keras.Model, task: str) -> keras.Model:
     """A model for `task` that treats u and v as `model` does. New cues start without any effect."""
-    if identity_of(model).architecture == "paper":
-        return _without_disparities(model)
-    if stored.is_first_light_design(model):
-        return stored.first_design_for(task, model)
-    names = {layer.name: layer for layer in model.layers}
-    widths = [names["image_stem"].filters]
-    while halving := names.get(f"down{4 << len(widths)}_halve"):
-        widths.append(halving.filters)
-    other, given = build_light_model(task, widths), get_task(identity_of(model).task).width
-    for layer in other.layers:
-        if layer.weights:
-            layer.set_weights(_fitted(names[layer.name].get_weights(), layer, given, get_task(task).width))
-    return other
-
-
-def _without_disparities(model: keras.Model) -> keras.Model:
-    """The paper's network for scene flow, as it acts on a scene at one distance."""
-    task = get_task("optical_flow")
+    known, wanted = identity_of(model), get_task(task)
+    given = get_task(known.task).width
 
     def copy(layer: keras.layers.Layer) -> keras.layers.Layer:
-        if isinstance(layer, Stamp):
-            return Stamp(task.name, "paper")
-        narrower = {"filters": layer.filters // 2} if layer.name in _PAPER_OUTPUTS else {}
-        return type(layer).from_config(layer.get_config() | narrower)
+        config = layer.get_config()
+        if layer.name in _PAPER_OUTPUTS:
+            config["filters"] //= 2
+        elif layer.name.endswith("_bend"):  # it lifts each channel
+            config["filters"] += wanted.width - given
+        return Stamp(task, known.architecture) if isinstance(layer, Stamp) else type(layer).from_config(config)
 
-    other = keras.models.clone_model(model, model_inputs(task), copy)
-    for layer in other.layers:
-        weights = model.get_layer(layer.name).get_weights() if layer.weights else []
-        if layer.name == "sparse_in":
-            weights[0] = weights[0][:, :, : task.width]
-        elif layer.name in _PAPER_OUTPUTS:
-            weights = [x[..., np.arange(x.shape[-1]) % 4 < task.width] for x in weights]
+    other, is_paper = keras.models.clone_model(model, model_inputs(wanted), copy), known.architecture == "paper"
+    for layer in (layer for layer in other.layers if layer.weights):
+        weights = model.get_layer(layer.name).get_weights()
+        if is_paper:
+            weights = _without_disparities(weights, layer.name)
+        elif weights[0].shape != tuple(layer.weights[0].shape):
+            weights = _fitted(weights, layer, given, wanted.width)
         layer.set_weights(weights)
-    return FillingModel(other.input, other.output, name=f"ssgp_{task.name}")
+    return FillingModel(other.input, other.output, name=f"ssgp_{task}" if is_paper else f"ssgp_light_{task}")
+
+
+def _without_disparities(weights: list[np.ndarray], name: str) -> list[np.ndarray]:
+    """A layer of the paper's network for scene flow, as it acts on a scene at one distance."""
+    if name == "sparse_in":
+        return [weights[0][:, :, :2], *weights[1:]]
+    return [x[..., np.arange(x.shape[-1]) % 4 < 2] for x in weights] if name in _PAPER_OUTPUTS else weights
 
 
 def _fitted(weights: list[np.ndarray], layer: keras.layers.Layer, given: int, wanted: int) -> list[np.ndarray]:

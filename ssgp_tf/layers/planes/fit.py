@@ -1,5 +1,7 @@
 """Weighted least squares on a 3x3 window of cells."""
 
+from typing import Any
+
 import tensorflow as tf
 
 from ssgp_tf.layers.base import Shape, register
@@ -11,24 +13,39 @@ _RIDGE, _LEAST_RIDGE = 0.3, 2e-3
 
 @register
 class FitPlanes(g.StridedLayer):
-    """[planes, cells, positions, controls] -> planes, each moved towards the nine centroids around it.
+    """[planes, cells, positions, controls] -> planes, each moved towards the centroids around it.
 
     Beside the kernel, the controls say how firmly a plane keeps its height and its slope,
     and how much a centroid loses for lying off it. With no point near, a plane stays as it is.
     """
 
-    CONTROLS = len(g.SQUARE) + g.KERNEL_CONTROLS + 3
+    settings = ("stride", "corners")
+
+    def __init__(self, stride: int, corners: bool = True, **kwargs: Any) -> None:
+        """With `corners` the window has nine cells, else five."""
+        super().__init__(stride, **kwargs)
+        self.corners = corners
+
+    @property
+    def offsets(self) -> tuple[tuple[int, int], ...]:
+        return g.SQUARE if self.corners else g.CROSS
+
+    @property
+    def controls(self) -> int:
+        return len(self.offsets) + g.KERNEL_CONTROLS + 3
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
         plane, cell, position = g.split_planes(inputs[0]), g.centroids(inputs[1]), g.split_positions(inputs[2])
-        steering, firmness, distrust = tf.split(g.first(inputs[3]), [self.CONTROLS - 3, 2, 1], axis=1)
+        steering, firmness, distrust = tf.split(g.first(inputs[3]), [self.controls - 3, 2, 1], axis=1)
         keep_height, keep_slope = tf.split(g.bounded_exp(2 * firmness), 2, axis=1)
         guide, height, width = (
             g.Guide(steering, position.colour, cell.colour),
             plane.at(position.x, position.y),
             plane.a.shape[1],
         )
-        around = g.window(g.join(guide.reliability * cell.weight, guide.offered, cell.x, cell.y, cell.values), g.SQUARE)
+        around = g.window(
+            g.join(guide.reliability * cell.weight, guide.offered, cell.x, cell.y, cell.values), self.offsets
+        )
         # This is a sum, because a difference would cost nine negations in the gradient.
         around += -g.join(0 * position.x, guide.own, position.x, position.y, height)
         reliabilities, colours, dx, dy, residual = tf.split(around, [1, g.COLOURS, 1, 1, width], axis=2)

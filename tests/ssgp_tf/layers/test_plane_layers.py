@@ -49,12 +49,14 @@ def test_cells_hold_the_sums_of_their_points():
     assert_allclose(cells_of(values, mask)[0], expected, atol=1e-5)
 
 
-def test_fit_is_ridge_regression_on_the_nine_centroids():
-    cells, controls = cells_of(*points()), np.zeros((1, ROWS, COLUMNS, planes.FitPlanes.CONTROLS), "f")
+@pytest.mark.parametrize("corners", [True, False])
+def test_fit_is_ridge_regression_on_the_centroids_around(corners):
+    fit, (rows, columns) = planes.FitPlanes(4, corners), np.indices((ROWS, COLUMNS))
+    cells, controls = cells_of(*points()), np.zeros((1, ROWS, COLUMNS, fit.controls), "f")
     controls[..., -1] = -50  # no distrust of far-off points
-    fitted = planes.FitPlanes(4)([everywhere(0 * PLANE), cells, sites(), controls]).numpy()
+    fitted = fit([everywhere(0 * PLANE), cells, sites(), controls]).numpy()
     for row, column in np.ndindex(ROWS, COLUMNS):
-        near = cells[0, :, max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2].reshape(8, -1).T
+        near = cells[0][:, np.hypot(rows - row, columns - column) < (1.5 if corners else 1.1)].T
         near = near[near[:, 0] > 0].astype(float)
         weight, means, centre = near[:, 0], near / near[:, :1], np.array([column, row]) * 4 + 2
         design = np.column_stack([np.ones(len(near)), means[:, 1:3] - centre])
