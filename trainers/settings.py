@@ -161,7 +161,7 @@ class Settings(Options):
         "The share of the learning rate that holds after the coarse or guide steps.", number(0), 1.0
     )
     hold_coarse: bool = _phases("Leave what the coarse steps trained as it is in the later steps.", switch, False)
-    finish_steps: int = _phases("How many of --steps, at the end, mostly read --finish_records.", whole(0), 0)
+    finish_steps: int = _phases("How many of --steps, at the end, take turns with --finish_records.", whole(0), 0)
     finish_records: str = _phases(
         "Other records of the task for those steps, such as larger frames.", str, "", free=True
     )

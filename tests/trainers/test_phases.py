@@ -71,7 +71,7 @@ def spans(settings):
 
 
 @pytest.mark.slow
-def test_the_finish_mixes_three_wide_crops_with_one_usual_batch(tiny_depth_model, tmp_path, monkeypatch):
+def test_the_finish_takes_a_wide_crop_and_a_usual_batch_in_turn(tiny_depth_model, tmp_path, monkeypatch):
     for name, width in (("usual", 48), ("wide", 96)):
         support.build("synthetic", tmp_path / name, task="depth", count=2, height=32, width=width, val_fraction=0)
     seen = []
@@ -86,7 +86,7 @@ def test_the_finish_mixes_three_wide_crops_with_one_usual_batch(tiny_depth_model
     flags = {"records": tmp_path / "usual", "run_dir": tmp_path / "run", "init": tiny_depth_model, "learning_rate": 2}
     support.train(*as_flags(**crops, **flags, steps=7, finish_steps=5, finish_rate=0.25))
     usual, wide = (2, 16, 40), (1, 24, 80)
-    assert [step[:3] for step in seen] == [usual, usual, wide, usual, wide, wide, wide]
+    assert [step[:3] for step in seen] == [usual, usual, wide, usual, wide, usual, wide]
     assert (seen[0][3], seen[2][3]) == (2, 0.5)
 
 
