@@ -10,6 +10,7 @@ from ssgp_tf.layers.filling_model import FillingModel
 from ssgp_tf.layers.planes.geometry import COLOURS
 from ssgp_tf.layers.stamp import Stamp, identity_of
 from ssgp_tf.models.inputs import model_inputs
+from ssgp_tf.models.stored import is_first_light_design
 from ssgp_tf.tasks import get_task
 
 
@@ -39,13 +40,13 @@ def can_transfer(identity: Identity, task: str) -> bool:
 def for_other_motion(model: keras.Model, task: str) -> keras.Model:
     """A model for `task` that treats u and v as `model` does. New cues start without any effect."""
     known, wanted = identity_of(model), get_task(task)
-    given = get_task(known.task).width
+    given, lifts_each_channel = get_task(known.task).width, not is_first_light_design(model)
 
     def copy(layer: keras.layers.Layer) -> keras.layers.Layer:
         config = layer.get_config()
         if layer.name in _PAPER_OUTPUTS:
             config["filters"] //= 2
-        elif layer.name.endswith("_bend"):  # it lifts each channel
+        elif layer.name.endswith("_bend") and lifts_each_channel:
             config["filters"] += wanted.width - given
         return Stamp(task, known.architecture) if isinstance(layer, Stamp) else type(layer).from_config(config)
 
