@@ -118,7 +118,8 @@ def _run_views(
 
 
 def _shrunk_size(size: tf.Tensor, factor: tf.Tensor) -> tf.Tensor:
-    if (known := tf.get_static_value(size)) is not None and (times := tf.get_static_value(factor)) is not None:
+    known, times = tf.get_static_value(size), tf.get_static_value(factor)  # AutoGraph cannot read a `:=`
+    if known is not None and times is not None:
         return tf.constant(rule.shrunk_size(known, times))
     return tf.cast(tf.math.ceil(tf.cast(size, tf.float64) / factor), tf.int32)
 
