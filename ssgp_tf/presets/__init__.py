@@ -39,11 +39,12 @@ PRESETS = (
     Preset(
         "depth",
         "light",
-        2,
+        3,
         "light_depth.flags",
-        (445.2, 136.9),
-        keras_sha256="5e00a0d7e4c72106a8d7c66e191f4dcd628e29309f21ef01898e03878c33d65e",
-        graph_sha256="939ec2361d8c04c7eb7f6f5bd8f9702828cbfa8516e5afa818fbb87aeadf4405",
+        (448.1, 141.4),
+        keras_sha256="f99ab3c9a6d2d7c53f938c551d604d350c91f5f5e5cf4cce2a69cb7474ae3a2f",
+        graph_sha256="a53e2c33acddcfe1f0dd450ef21f31fb6dff84afe09360d3bea9b21a6709169a",
+        caution=1.2,
     ),
     Preset(
         "optical_flow",

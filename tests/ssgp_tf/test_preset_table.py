@@ -12,6 +12,7 @@ from tests.support import batch, frame, tiny_light
 # Add a line for each new version, and never change one.
 RELEASED = {
     "depth/light/2": ("5e00a0d7e4c7", "939ec2361d8c"),
+    "depth/light/3": ("f99ab3c9a6d2", "a53e2c33acdd"),
     "optical_flow/light/2": ("6615d267f79d", "d2f52e6c662b"),
     "scene_flow/light/2": ("b55a272ef8cd", "812540283445"),
     "depth/large/1": ("8572e2d30281", "503f75dadceb"),

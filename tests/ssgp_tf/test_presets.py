@@ -2,11 +2,13 @@
 
 import functools
 
+import keras
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ssgp_tf import Interpolator
+from ssgp_tf import Interpolator, load_preset
+from ssgp_tf.identity import INPUTS
 from ssgp_tf.presets import PRESETS
 from ssgp_tf.scores import Scores
 from ssgp_tf.tasks import TASKS
@@ -61,6 +63,23 @@ def test_the_graph_is_that_of_the_keras_file(shipped, preset):
         # Rounding tips the choice between two surfaces at a few pixels.
         assert np.isclose(ours.dense, expected.dense, rtol=1e-3, atol=2e-3).mean() > 0.995
         assert np.isclose(ours.confidence, expected.confidence, atol=1e-3).mean() > 0.995
+
+
+@pytest.mark.slow
+def test_hardly_a_channel_of_the_depth_preset_is_dead():
+    """A channel is dead if it is positive at under 0.1 % of the places of every frame."""
+    model = load_preset("depth")
+    activated = [
+        layer.output
+        for layer in model.layers
+        if isinstance(layer, keras.layers.ReLU | keras.layers.LeakyReLU)
+        or (isinstance(layer, keras.layers.Conv2D) and layer.activation is not keras.activations.linear)
+    ]
+    frames = [support.batch(scene.image, *scene.sparse) for scene in scenes("depth")]
+    features = keras.Model(model.input, activated)({name: np.concatenate([x[name] for x in frames]) for name in INPUTS})
+    shares = np.concatenate([(x.numpy() > 0).mean((1, 2)).max(0) for x in features])
+    assert len(shares) > 2900
+    assert (shares < 0.001).mean() < 0.05
 
 
 def test_calibration_scales_the_stated_error_and_leaves_the_map():
