@@ -69,6 +69,9 @@ def with_deviation(result: Result, first: Prediction, deviation: np.ndarray) -> 
         share = error / np.maximum(error + (first_error := first.depth_error(measured)), 1e-12)
         prediction = replace(prediction, dense=prediction.dense + share[..., None] * (first.dense - prediction.dense))
         error = share * first_error + (1 - share) * error
+    else:  # the model's own bound is on all its points, and would add its reach to theirs
+        farthest = result.points.values[deviation == 0].max()
+        prediction = replace(prediction, dense=np.minimum(prediction.dense, _REACH * farthest))
     return replace(result, prediction=prediction.with_depth_error(error, measured), deviation=deviation)
 
 

@@ -54,6 +54,14 @@ def test_motion_measures_what_stands_above_the_scan(street, low_scans):
     assert (grown[:LOW].sum() > 500, np.median(np.abs(helped.dense[..., 0] / truth - 1)[grown]) < 0.03) == (True, True)
 
 
+def test_the_map_stays_within_a_quarter_beyond_the_farthest_measurement(street, low_scans):
+    for path in Path("scans").iterdir():
+        np.save(path, np.load(path) * (np.load(path) < 15))
+    helped = last(True, **low_scans, poses=street.folder / "poses.txt")
+    assert helped.points.values.max() > 16
+    assert helped.dense.max() <= 1.25 * 15
+
+
 def test_a_right_camera_is_one_more_view(street, low_scans):
     name = street.names[0]
     one = low_scans | {"image": street.folder / f"left/{name}.png", "sparse": f"scans/{name}.npy"}
