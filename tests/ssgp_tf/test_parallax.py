@@ -47,8 +47,11 @@ def test_a_step_and_depths_come_back_from_their_matches():
 
 
 def test_motion_measures_what_stands_above_the_scan(street, low_scans):
-    alone, helped = (last(x, **low_scans) for x in (False, True))
     truth = street.depths[-1]
+    assert error_above(last(True, **low_scans), truth) < 0.08
+    for path in Path("scans").iterdir():  # the walls' slope can be guessed unless the scan ends near their feet
+        np.save(path, np.load(path) * (np.arange(128)[:, None] >= LOW + 8))
+    alone, helped = (last(x, **low_scans) for x in (False, True))
     assert error_above(helped, truth) < 0.7 * error_above(alone, truth)
     grown = helped.trusted & ~alone.trusted
     assert (grown[:LOW].sum() > 500, np.median(np.abs(helped.dense[..., 0] / truth - 1)[grown]) < 0.03) == (True, True)
@@ -96,7 +99,11 @@ def test_a_car_that_drives_along_keeps_its_measured_depth(street, low_scans):
     flags = low_scans | {"image": "images", "poses": street.folder / "poses.txt"}
     alone, helped = (last(x, **flags) for x in (False, True))
     assert helped.points.mask.sum() > alone.points.mask.sum() + 100
-    errors = [np.abs(result.dense[car] - 8).mean() for result in (alone, helped)]
+    assert not helped.deviation[car].any()
+    assert np.abs(helped.dense[car] - 8).mean() < 0.3
+    truth, around = street.depths[-1].copy(), np.s_[28:92, 188:264]  # a car that is drawn too large is wrong too
+    truth[car] = 8
+    errors = [np.abs(result.dense[..., 0] - truth)[around].mean() for result in (alone, helped)]
     assert errors[1] < 1.05 * errors[0], errors
 
 
