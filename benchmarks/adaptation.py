@@ -41,6 +41,15 @@ def _end_of_hololens(data: Path) -> list[samples.Case]:
     return [samples.holes(samples.Case(x, io.read_image(x), depth)) for x, depth in zip(images, depths, strict=True)]
 
 
+def _other_routes(data: Path) -> list[samples.Case]:
+    """The frames with truth of scene flow were recorded on drive 0005."""
+    known = {case.path for case in samples.kitti_scene_flow(data)}
+    return [case for case in samples.with_cpm(samples.kitti_flow, data) if case.path not in known]
+
+
+_OWN_ROWS = {"the clip's end, with holes": _end_of_hololens, "KITTI, CPM, other routes": _other_routes}
+
+
 @dataclass(frozen=True)
 class _Adaptation:
     task: str
@@ -50,7 +59,7 @@ class _Adaptation:
     training: tuple[str, ...] = ("--flagfile=adapt.flags",)
 
     def __call__(self) -> None:
-        cases = samples.ROWS[self.task] | {"the clip's end, with holes": _end_of_hololens}
+        cases = samples.ROWS[self.task] | _OWN_ROWS
         with tempfile.TemporaryDirectory() as scratch:
             records, run, inputs = Path(scratch, "records"), Path(scratch, "run"), self.recording(Path(scratch))
             _run("tfrecords.build", "--dataset=recording", f"--task={self.task}", f"--output={records}", *inputs)
@@ -66,7 +75,7 @@ _LIDAR_ROWS, _SCENE_FLOW_ROWS = ("KITTI, LiDAR", "drive, 64 lines"), ("KITTI, CP
 ADAPTATIONS: dict[str, Callable[[], None]] = {
     "adapt_stereo": _Adaptation("depth", _kitti_drives, _LIDAR_ROWS),
     "adapt_one_camera": _Adaptation("depth", _one_camera, _LIDAR_ROWS),
-    "adapt_flow": _Adaptation("optical_flow", _kitti_drives, ("KITTI, CPM",)),
+    "adapt_flow": _Adaptation("optical_flow", _kitti_drives, ("KITTI, CPM", "KITTI, CPM, other routes")),
     "adapt_scene_flow": _Adaptation("scene_flow", _kitti_drives, _SCENE_FLOW_ROWS),
     "adapt_paper": _Adaptation(
         "scene_flow", _kitti_drives, _SCENE_FLOW_ROWS, "paper", ("--flagfile=kitti_sf.flags", "--budget=cpu")
