@@ -37,7 +37,7 @@ def test_example(name, tmp_path, monkeypatch, tiny_depth_model, depth_records, s
     Image.fromarray(image).save("image.png")
     io.write_field("depth.png", sparse, "depth")
     (tmp_path / "matches.txt").write_text("3 4 5 6\n30 20 32 22\n")
-    (tmp_path / "scan.xyz").write_text("0 0 5\n1 0.5 4\n")
+    (tmp_path / "scan.xyz").write_text("0 0 5\n-0.5 0 5\n0 -0.5 5\n1 0.5 4\n")
     (tmp_path / "camera.yaml").write_text("{fx: 50, fy: 50, cx: 26, cy: 18}")
     np.savetxt("pose.txt", np.eye(4))
     (tmp_path / "runs/kitti_depth").mkdir(parents=True)

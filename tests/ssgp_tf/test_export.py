@@ -224,9 +224,10 @@ def test_encoded_frames_of_any_size_share_a_batch_with_bad_ones(exported):
     statuses, contents = reply["status"].numpy(), reply["dense_bytes"].numpy()
     for cause, status, content in zip(bad, statuses, contents, strict=False):
         assert (cause in status.decode(), content) == (True, b""), status
-    for given, status, content in zip(good, statuses[-2:], contents[-2:], strict=True):
+    for (picture, values, mask), status, content in zip(good, statuses[-2:], contents[-2:], strict=True):
         assert status == b"ok"
-        assert_allclose(decoded_map(task, content), model(batch(*given))["dense"][0], atol=0.03)
+        sent = decoded_map(task, encoded_map(task, values, mask)).astype("f") * mask[..., None]  # as a PNG rounds it
+        assert_allclose(decoded_map(task, content), model(batch(picture, sent, mask))["dense"][0], atol=0.03)
 
 
 def test_a_request_is_refused_by_its_header_or_by_points_that_are_no_pixels(exported):

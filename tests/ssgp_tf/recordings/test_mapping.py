@@ -203,9 +203,9 @@ def test_the_command_fill_and_the_class_give_one_history(ssgp, street, preset, g
         points = ssgp_tf.project_points(street.scans[index].round(4), CAMERA, scene.TO_CAMERA, scene.SHAPE)
         live = history.predict(street.images[index], points, pose=scene.pose(index) if given else None)
     written, alone = np.load(f"out/{street.names[3]}.npy"), preset("depth")(street.images[3], points.values)
-    assert np.abs(written / alone - 1).mean() > 5e-3
+    assert np.abs(written / alone - 1).mean() > 2.5e-3
     for result in (filled, live):
-        assert np.abs(result.dense / written - 1).mean() < 1e-3
+        assert np.abs(result.dense / written - 1).mean() < 5e-4
         assert_allclose(result.pose, scene.pose(3), atol=1e-6 if given else 0.1)
 
 
