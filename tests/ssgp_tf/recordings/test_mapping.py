@@ -190,20 +190,22 @@ def test_history_lowers_the_error_and_leaves_no_trail(street, preset, given):
 
 @pytest.mark.parametrize("given", [True, False], ids=["poses", "odometry"])
 def test_the_command_fill_and_the_class_give_one_history(ssgp, street, preset, given):
-    for name in street.names[:4]:
-        for part in (f"left/{name}.png", f"scans/{name}.xyz"):
-            Path(part).parent.mkdir(exist_ok=True)
-            Path(part).symlink_to(street.folder / part)
+    scans = [scan[::3].round(4) for scan in street.scans[:4]]  # thinned, so that earlier frames have more to add
+    Path("left").mkdir()
+    Path("scans").mkdir()
+    for name, scan in zip(street.names, scans, strict=False):
+        Path(f"left/{name}.png").symlink_to(street.folder / f"left/{name}.png")
+        np.savetxt(f"scans/{name}.xyz", scan, "%.4f")
     np.savetxt("poses.txt", [scene.pose(index).ravel() for index in range(4)])
     flags = street.flags | {"image": "left", "sparse": "scans"} | ({"poses": "poses.txt"} if given else {})
     assert ssgp(output="out", suffix="npy", history=2, **flags)[0] == 0
     *_, filled = ssgp_tf.fill(ssgp_tf.open_recording(**flags), history=2)
     history = ssgp_tf.History(ssgp_tf.Interpolator.from_preset("depth"), CAMERA, length=2)
     for index in range(4):
-        points = ssgp_tf.project_points(street.scans[index].round(4), CAMERA, scene.TO_CAMERA, scene.SHAPE)
+        points = ssgp_tf.project_points(scans[index], CAMERA, scene.TO_CAMERA, scene.SHAPE)
         live = history.predict(street.images[index], points, pose=scene.pose(index) if given else None)
     written, alone = np.load(f"out/{street.names[3]}.npy"), preset("depth")(street.images[3], points.values)
-    assert np.abs(written / alone - 1).mean() > 2.5e-3
+    assert np.abs(written / alone - 1).mean() > 5e-3
     for result in (filled, live):
         assert np.abs(result.dense / written - 1).mean() < 5e-4
         assert_allclose(result.pose, scene.pose(3), atol=1e-6 if given else 0.1)
