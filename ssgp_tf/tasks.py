@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from ssgp_tf.errors import InputError
 
+# By which factor a depth may lie beyond a frame's farthest point, and before its nearest.
+FAR_OVERSHOOT, NEAR_OVERSHOOT = 1.25, 2.0
+
 
 @dataclass(frozen=True)
 class Task:

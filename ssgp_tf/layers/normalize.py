@@ -8,12 +8,11 @@ import tensorflow as tf
 from ssgp_tf.layers import masks
 from ssgp_tf.layers.base import Float32Layer, Shape, any_size, channels, register
 from ssgp_tf.layers.windows import crop_like, pad_to_multiple
-from ssgp_tf.tasks import Task, task_with_width
+from ssgp_tf.tasks import FAR_OVERSHOOT, NEAR_OVERSHOOT, Task, task_with_width
 
 _FLOAT_MAX = 3.0e38
 _TINY = 1e-30
 _DEPTH_RATIO = 1e4  # the most that a depth may differ from its frame's typical one
-_DEPTH_OVERSHOOT = (1.25, 2.0)  # how far a result may lie beyond the farthest and the nearest point
 
 
 def valid_points(sparse: tf.Tensor, mask: tf.Tensor, task: Task | None = None) -> tuple[tf.Tensor, tf.Tensor]:
@@ -33,8 +32,8 @@ def relative_inverse_depth(depth: tf.Tensor, mask: tf.Tensor, axes: tuple[int, .
     depth += 1 - mask
     typical = tf.exp(_masked_mean(tf.math.log(tf.maximum(depth, _TINY)), mask, axes))
     values = tf.clip_by_value(typical / depth, 1 / _DEPTH_RATIO, _DEPTH_RATIO) * mask
-    least = tf.reduce_min(values + (1 - mask), axes, keepdims=True) / _DEPTH_OVERSHOOT[0]
-    most = tf.maximum(tf.reduce_max(values, axes, keepdims=True), 1.0) * _DEPTH_OVERSHOOT[1]
+    least = tf.reduce_min(values + (1 - mask), axes, keepdims=True) / FAR_OVERSHOOT
+    most = tf.maximum(tf.reduce_max(values, axes, keepdims=True), 1.0) * NEAR_OVERSHOOT
     return values, tf.concat([typical, least, most], axis=-1)
 
 
@@ -167,7 +166,7 @@ class BoundDepth(Float32Layer):
         values, mask = valid_points(*inputs[1:])
         farthest = tf.reduce_max(values, (1, 2, 3), keepdims=True)
         nearest = tf.reduce_min(values + (1 - mask) * farthest, (1, 2, 3), keepdims=True)
-        return tf.minimum(tf.maximum(dense, nearest / _DEPTH_OVERSHOOT[1]), farthest * _DEPTH_OVERSHOOT[0])
+        return tf.minimum(tf.maximum(dense, nearest / NEAR_OVERSHOOT), farthest * FAR_OVERSHOOT)
 
     def compute_output_shape(self, shapes: list[Shape]) -> Shape:
         return shapes[0]

@@ -14,10 +14,10 @@ from ssgp_tf.pipeline.results import Result
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.points import Points
+from ssgp_tf.tasks import FAR_OVERSHOOT
 
 _AGREEMENT = 3.0  # deviations
 _MOST_DEVIATION = 0.04  # of the depth
-_REACH = 1.25  # of the farthest measured point; the model blends what lies far beyond into the edges before it
 _SURER = 0.5  # a point is added only if its deviation is under so many of the map's stated errors
 _CLEARANCE_PX = 4  # from measured points
 _NEIGHBOURHOOD = 9  # places of the grid, within which measured points bear witness
@@ -43,7 +43,8 @@ def add_parallax(result: Result) -> Result:
         depth, share = 1 / found.inverse_depth, 1 / (found.inverse_depth * np.sqrt(found.weight))
     is_clear = cv2.distanceTransform((~points.mask).view(np.uint8), cv2.DIST_L2, 3)[GRID] > _CLEARANCE_PX
     is_added = (share > 0) & (share < _MOST_DEVIATION) & (share * depth < _SURER * error[GRID]) & is_clear
-    is_added &= depth < _REACH * points.values.max()
+    # The model blends what lies far beyond its points into the edges before it.
+    is_added &= depth < FAR_OVERSHOOT * points.values.max()
     is_added &= ~_contradicted(found, known)
     if result.sky is not None:
         is_added &= result.sky[..., 0][GRID] < 0.5
@@ -71,7 +72,7 @@ def with_deviation(result: Result, first: Prediction, deviation: np.ndarray) -> 
         error = share * first_error + (1 - share) * error
     else:  # the model's own bound is on all its points, and would add its reach to theirs
         farthest = result.points.values[deviation == 0].max()
-        prediction = replace(prediction, dense=np.minimum(prediction.dense, _REACH * farthest))
+        prediction = replace(prediction, dense=np.minimum(prediction.dense, FAR_OVERSHOOT * farthest))
     return replace(result, prediction=prediction.with_depth_error(error, measured), deviation=deviation)
 
 
