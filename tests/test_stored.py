@@ -10,9 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ssgp_tf import InputError
-from ssgp_tf.models.store import load_model
-from ssgp_tf.models.transfer import for_other_motion
-from tests.support import ROOT, batch, build, frame, train
+from tests.support import ROOT, batch, build, train
 from tfrecords.pipeline import Records
 
 
@@ -50,13 +48,6 @@ def test_building_again_continues_a_folder_or_leaves_it_whole(stored, tmp_path):
 def test_models(file, key, stored, expected):
     inputs = batch(expected["image"], expected["sparse"], expected["mask"][..., 0])
     assert_allclose(keras.models.load_model(stored / file)(inputs)["dense"][0], expected[key], rtol=1e-3)
-
-
-def test_flow_weights_of_the_first_light_design_carry_over_to_scene_flow():
-    flow = load_model(ROOT / "tests/stored/v1/light_optical_flow.keras")
-    image, sparse, mask = frame("optical_flow")
-    scene = for_other_motion(flow, "scene_flow")(batch(image, np.dstack([sparse, sparse * 0 + 1e-3]), mask))
-    assert_allclose(scene["dense"][..., :2], flow(batch(image, sparse, mask))["dense"], atol=1e-3)
 
 
 @pytest.mark.slow

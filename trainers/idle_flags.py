@@ -19,7 +19,8 @@ def warnings_on_idle(settings: Settings, given: set[str], start: Identity, manif
         "decentre": architecture != "paper" and "it only serves the paper's network",
         "crop finish_crop": architecture == "large" and "the large model is trained on whole frames",
         "muon_decay": s.optimizer == "adam" and "Adam has no weight decay",
-        "finish_records finish_crop finish_rate": not s.finish_steps and "there are no --finish_steps",
+        "finish_crop finish_rate": not s.finish_steps and "there are no --finish_steps",
+        "finish_records": not (s.finish_steps or s.coarse_steps) and "there are no --finish_steps",
         "stop_at": s.stop_at > s.steps and "the run ends before that step",
     }
     found = list(idle_flags(given & s.changed(), idle).values())

@@ -27,6 +27,7 @@ from trainers.settings import Settings
 from trainers.starting_point import initial_model, training_copy
 from trainers.step import Step
 from trainers.wired.optimizer import WhitenedMuon
+from trainers.wired.partial_models import is_blind
 
 _SECONDS_AT_RISK = 60
 _LESS_MEMORY = "start a new run with a smaller --crop, such as 256,512, or a smaller --batch_size"
@@ -60,7 +61,8 @@ class _Trainer:
         with strategy.scope():
             self.model = training_copy(self.exported, self.precision, settings.decentre)
         self.encoder = large.encoder_of(self.model)
-        self.phases = phases(settings, bool(self.encoder), identity_of(self.exported).scaling != "none")
+        has_working_scale = identity_of(self.exported).scaling != "none"
+        self.phases = phases(settings, bool(self.encoder), has_working_scale, sees=not is_blind(self.exported))
         self.optimizer = make_optimizer(settings.optimizer, self.precision, settings.muon_decay)
         self.optimizer.build(self.model.trainable_variables)
         self.state = {f"weight/{weight.path}": weight for weight in self.model.trainable_weights} | self.optimizer.state

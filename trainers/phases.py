@@ -39,8 +39,10 @@ class Phase:
         return learning_rate(settings.schedule, self.peak_rate, step - self.first, self.end - self.first)
 
 
-def phases(settings: Settings, whole_frames: bool = False, working_scale: bool = False) -> list[Phase]:
-    """The model may need `whole_frames`, and may have a `working_scale`."""
+def phases(
+    settings: Settings, whole_frames: bool = False, working_scale: bool = False, sees: bool = False
+) -> list[Phase]:
+    """The model may need `whole_frames`, and may have a `working_scale`. It `sees` if it starts with affinities."""
     s, rate = settings, settings.learning_rate
 
     # Only the coarse levels see enough of a frame to reject a wrong patch, so none is shown while they are held.
@@ -57,15 +59,14 @@ def phases(settings: Settings, whole_frames: bool = False, working_scale: bool =
         return Feed(records, options, batch_size)
 
     usual, finishing = feed(s.records_path, "crop", s.batch_size), feed(s.finish_path, "finish_crop", 1)
-    coarse, blind = (
-        feed(s.records_path, "", _COARSE_BATCH_SIZE, "none", s.mismatches),
-        feed(s.records_path, "crop", s.batch_size, "none"),
-    )
-    later = partial(partial_models.holding_coarse, whole) if s.hold_coarse else whole
+    coarse_sources = [(s.records_path, _COARSE_BATCH_SIZE), *([(s.finish_path, 1)] if s.finish_records else [])]
+    coarse = tuple(feed(path, "", size, s.colour if sees else "none", s.mismatches) for path, size in coarse_sources)
+    blind = feed(s.records_path, "crop", s.batch_size, "none")
+    later = partial(partial_models.holding_coarse, whole, sees=sees) if s.hold_coarse else whole
     blind_part = partial(partial_models.holding_coarse, partial_models.blind) if s.hold_coarse else partial_models.blind
     rest = max(s.steps - s.special_steps, 0)
     lengths = (
-        Phase("coarse", 0, s.coarse_steps, rate, partial_models.coarse, (coarse,)),
+        Phase("coarse", 0, s.coarse_steps, rate, partial(partial_models.coarse, sees=sees), coarse),
         Phase("blind", 0, s.blind_steps, rate * s.fine_rate, blind_part, (blind,)),
         Phase("guide", 0, s.guide_steps, rate, _guide, (usual,)),
         Phase("heed", 0, s.heed_steps, rate * s.fine_rate, _heed, (usual,)),

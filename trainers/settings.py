@@ -146,6 +146,11 @@ class Settings(Options):
     transfer: bool = _network(
         "Let --init be a scene flow model for optical flow; or, if it is light, the reverse.", switch, False
     )
+    borrow_image: str = _network(
+        "Give the paper's network the image branch of these weights of any task; preset:paper means those for depth.",
+        str,
+        "",
+    )
 
     coarse_steps: int = _phases(
         "How many of --steps, at the start, train only the wired network's coarse levels.", whole(0), 0
@@ -163,7 +168,10 @@ class Settings(Options):
     hold_coarse: bool = _phases("Leave what the coarse steps trained as it is in the later steps.", switch, False)
     finish_steps: int = _phases("How many of --steps, at the end, take turns with --finish_records.", whole(0), 0)
     finish_records: str = _phases(
-        "Other records of the task for those steps, such as larger frames.", str, "", free=True
+        "Other records of the task, such as larger frames, for those steps and for every second coarse step.",
+        str,
+        "",
+        free=True,
     )
     finish_crop: str = _phases("The --crop of those steps.", str, "")
     finish_rate: float = _phases("Their share of the learning rate.", number(0), 1.0)

@@ -17,7 +17,7 @@ from ssgp_tf.models.light import build_light_model
 from ssgp_tf.models.paper import build_model
 from ssgp_tf.models.precision import with_precision
 from ssgp_tf.models.store import load_model, load_preset
-from ssgp_tf.models.transfer import can_transfer, for_other_motion
+from ssgp_tf.models.transfer import borrow_image_branch, can_transfer, for_other_motion
 from ssgp_tf.runtimes import locate
 from ssgp_tf.tasks import get_task
 from trainers.decentring import decentred
@@ -35,6 +35,18 @@ def initial_model(settings: Settings, task: str, start: Path) -> tuple[keras.Mod
     keras.utils.set_random_seed(settings.seed)
     if start.is_file():
         return load_model(start), ""
+    model, origin = _first_model(settings, task)
+    if not settings.borrow_image:
+        return model, origin
+    path = locate.find_keras_model(settings.borrow_image, "depth")
+    if not borrow_image_branch(model, load_model(path)):
+        raise InputError(
+            f"{path}: --borrow_image needs the paper's network on both sides, with refinement and the same widths"
+        )
+    return model, f"{origin}; the image branch is that of {settings.borrow_image}"
+
+
+def _first_model(settings: Settings, task: str) -> tuple[keras.Model, str]:
     if settings.init:
         return _stored(settings.init, task, settings)
     misfit, widths = settings.misfit_of_shipped_weights, settings.network_widths
@@ -92,7 +104,7 @@ def _untrained_paper_model(
         raise InputError(f"--coarse_steps and --blind_steps need the wired start{reason}")
     model = build_model(task, **{name: getattr(settings, name) for name in SWITCHES}, widths=widths, start=start)
     if settings.coarse_steps:
-        partial_models.without_image(model, coarse=True)  # refuses a network that has no such part
+        partial_models.sparse_codec_of(model, coarse=True)  # refuses a network that has no such part
         partial_models.quieten_finest_levels(model, spec.is_motion)
     return model, f"{start} start{reason}"
 

@@ -1,4 +1,4 @@
-"""Starting one motion task from the other's weights."""
+"""Starting one task from another's weights."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from ssgp_tf.layers.filling_model import FillingModel
 from ssgp_tf.layers.planes.geometry import COLOURS
 from ssgp_tf.layers.stamp import Stamp, identity_of
 from ssgp_tf.models.inputs import model_inputs
+from ssgp_tf.models.rgb_codec import is_image_layer
 from ssgp_tf.models.stored import is_first_light_design
 from ssgp_tf.tasks import get_task
 
@@ -27,6 +28,7 @@ _SCALES = 2  # a compressed difference is given at a fine and at a coarse scale
 _PLANE_CUES = _CueLayout(shared=1 + COLOURS, groups=1 + 5 * _SCALES)
 # CellDifferences: whether the cell has points, their weight, their x and y, and their colour; then the misfit.
 _CELL_CUES = _CueLayout(shared=4 + COLOURS, groups=_SCALES)
+_NEIGHBOURS = 8
 _PAPER_OUTPUTS = ("out_2", "refine_affinity")  # their filters run through u, v, d0 and d1 in turn
 
 
@@ -59,6 +61,26 @@ def for_other_motion(model: keras.Model, task: str) -> keras.Model:
             weights = _fitted(weights, layer, given, wanted.width)
         layer.set_weights(weights)
     return FillingModel(other.input, other.output, name=f"ssgp_{task}" if is_paper else f"ssgp_light_{task}")
+
+
+def borrow_image_branch(model: keras.Model, lender: keras.Model) -> bool:
+    """Give one of the paper's networks the image features and the refinement of another, if they are built alike.
+
+    The other affinities suit only the sparse features that they were trained with, so they go back to a plain mean.
+    """
+    own, lent = ({layer.name: layer for layer in m.layers if is_image_layer(layer.name)} for m in (model, lender))
+    sizes = [{name: layer.count_params() for name, layer in layers.items()} for layers in (own, lent)]
+    refinements = [layer for m in (model, lender) for layer in m.layers if layer.name == "refine_affinity"]
+    if not own or sizes[0] != sizes[1] or len(refinements) < 2:
+        return False
+    for layer in model.layers:
+        if layer.name in lent:
+            layer.set_weights(lent[layer.name].get_weights())
+        elif layer.name.endswith("_affinity"):
+            layer.set_weights([np.zeros(layer.kernel.shape), np.ones(layer.bias.shape)])
+    wanted, given = (layer.filters // _NEIGHBOURS for layer in refinements)
+    refinements[0].set_weights([np.repeat(x[..., ::given], wanted, -1) for x in refinements[1].get_weights()])
+    return True
 
 
 def _without_disparities(weights: list[np.ndarray], name: str) -> list[np.ndarray]:

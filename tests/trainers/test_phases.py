@@ -19,8 +19,8 @@ RUN = {"widths": "6,6,6,6", "coarse_steps": 2, "blind_steps": 1, "steps": 4, "ho
 COARSE, FINE, IMAGE = "dec2_merge", "dec0_merge", "dec2_affinity"
 
 
-def moved(before, after):
-    kernels = {name: [model.get_layer(name).kernel for model in (before, after)] for name in (COARSE, FINE, IMAGE)}
+def moved(before, after, names=(COARSE, FINE, IMAGE)):
+    kernels = {name: [model.get_layer(name).kernel for model in (before, after)] for name in names}
     return {name for name, pair in kernels.items() if not np.array_equal(*pair)}
 
 
@@ -32,6 +32,27 @@ def test_the_coarse_steps_train_only_the_levels_that_the_later_ones_hold(depth_r
     assert moved(start, coarse) == {COARSE}
     support.train(*flags)
     assert moved(coarse, keras.models.load_model(tmp_path / "last.keras")) == {FINE, IMAGE}
+
+
+@pytest.mark.slow
+def test_coarse_steps_that_see_train_the_images_coarse_levels_and_later_steps_hold_all_that_feeds_them(
+    depth_records, tmp_path
+):
+    build_model("depth", widths=(6, 6, 6, 6)).save(tmp_path / "lender.keras")
+    run = RUN | {"blind_steps": 0, "borrow_image": tmp_path / "lender.keras"}
+    flags = as_flags(records=depth_records, run_dir=tmp_path / "run", **run)
+    names = (COARSE, FINE, IMAGE, "rgb_down0_0", "rgb_down2_0", "rgb_up0_0")
+    support.train(*flags, "--stop_at=2")
+    start, coarse = (keras.models.load_model(tmp_path / "run" / name) for name in ("start.keras", "last.keras"))
+    assert moved(start, coarse, names) == {COARSE, IMAGE, "rgb_down2_0"}
+    support.train(*flags)
+    assert moved(coarse, keras.models.load_model(tmp_path / "run/last.keras"), names) == {FINE, "rgb_up0_0"}
+
+
+def test_with_finishing_records_every_second_coarse_step_takes_one_of_their_frames():
+    (coarse,) = phases(Settings(records="usual", finish_records="wide", coarse_steps=4, steps=4, crop="8,8"))
+    fed = [(feed.records.name, feed.batch_size, feed.augmentation.crop) for feed in coarse.feeds]
+    assert fed == [("usual", 3, None), ("wide", 1, None)]
 
 
 @pytest.mark.parametrize("start", ["wired", "random"])

@@ -12,7 +12,7 @@ import ssgp_tf
 from ssgp_tf.layers.sparse_spatial_propagation import propagate_patches
 from ssgp_tf.layers.stamp import identity_of
 from ssgp_tf.models.losses import squared
-from tests.support import batch, frame
+from tests.support import batch, frame, tiny_light
 from trainers.fused_propagation import propagate_fused
 from trainers.loop import make_optimizer
 from trainers.settings import Settings
@@ -64,7 +64,7 @@ def test_the_wired_network_is_push_and_pull(task, switches, density):
 def test_the_part_without_the_image_computes_what_the_wired_whole_does():
     model, inputs = ssgp_tf.build_model("depth", widths=(6, 7, 8, 9), start="wired"), batch(*frame("depth"))
     assert_allclose(
-        partial_models.without_image(model, coarse=False)(inputs)["dense"], model(inputs)["dense"], atol=1e-4
+        partial_models.sparse_codec_of(model, coarse=False)(inputs)["dense"], model(inputs)["dense"], atol=1e-4
     )
 
 
@@ -131,3 +131,28 @@ def test_the_whitened_optimiser_improves_the_wired_start_on_one_thread_of_numpy(
         losses = [step(given, 2e-2).loss for _ in range(30)]
     assert losses[-1] < losses[0] / 4
     assert threads == {1}
+
+
+def borrowing(lender, folder):
+    lender.save(folder / "lender.keras")
+    settings = Settings(start="wired", widths="9,9", borrow_image=str(folder / "lender.keras"))
+    return initial_model(settings, "optical_flow", folder / "none.keras")[0]
+
+
+def test_a_borrowed_image_branch_refines_each_channel_as_it_did_the_lenders_first(tmp_path):
+    lender = ssgp_tf.build_model("scene_flow", widths=(9, 9))
+    model, (image, sparse, mask) = borrowing(lender, tmp_path), frame("scene_flow")
+
+    def output_of(model, name, channels):
+        return keras.Model(model.input, model.get_layer(name).output)(batch(image, sparse[..., :channels], mask))
+
+    own, lent = (output_of(m, "refine_affinity", n).numpy().reshape(-1, 8, n) for m, n in ((model, 2), (lender, 4)))
+    assert lent.std() > 0.01
+    assert_allclose(own, lent[..., [0, 0]], atol=1e-5)
+    assert_array_equal(output_of(model, "dec0_affinity", 2), 1)
+
+
+@pytest.mark.parametrize("build", [{"widths": (9, 10)}, {"widths": (9, 9), "refine": False}, None])
+def test_only_a_network_that_is_built_alike_lends_its_image_branch(build, tmp_path):
+    with pytest.raises(ssgp_tf.InputError, match=r"lender\.keras: --borrow_image needs the paper's network"):
+        borrowing(ssgp_tf.build_model("depth", **build) if build else tiny_light("depth"), tmp_path)

@@ -1,7 +1,7 @@
 """Cheap parts of the paper's network that share its weights, for the first phases of pre-training.
 
 Four fifths of its cost lie in the image branch, and most of the rest at the two finest levels.
-Both parts compute what the whole does while its affinities are still 1, as after the wired start.
+Without the image, both parts compute what the whole does while its affinities are still 1, as after the wired start.
 """
 
 from collections.abc import Callable
@@ -18,6 +18,7 @@ from ssgp_tf.models.wiring import Channels
 from trainers.step import Part
 
 COARSE_LEVEL = 2
+_FINEST_IMAGE_ENCODER = ("rgb_in", *(f"rgb_down{level}_" for level in range(COARSE_LEVEL)))
 _FEW_CHANNELS = 4  # TensorFlow's own pooling costs as much for these as for dozens
 _QUIET = 0.01  # scales a path that was left out of training; at zero, its ReLUs would never wake
 
@@ -38,19 +39,21 @@ class _WindowMean(Float32Layer):
         return tuple(shapes)
 
 
-def coarse(model: keras.Model) -> Part:
-    part = without_image(model, coarse=True)
-    return Part(part, part.trainable_variables, 2**COARSE_LEVEL)
+def coarse(model: keras.Model, sees: bool = False) -> Part:
+    """If it `sees`, the image's finest layers feed it, but stay as they are: their gradient would double the cost."""
+    part = sparse_codec_of(model, coarse=True, sees=sees)
+    trained = (layer for layer in part.layers if not layer.name.startswith(_FINEST_IMAGE_ENCODER))
+    return Part(part, [weight for layer in trained for weight in layer.trainable_variables], 2**COARSE_LEVEL)
 
 
 def blind(model: keras.Model) -> Part:
-    part = without_image(model, coarse=False)
+    part = sparse_codec_of(model, coarse=False)
     return Part(part, part.trainable_variables)
 
 
-def holding_coarse(part_of: Callable[[keras.Model], Part], model: keras.Model) -> Part:
-    """That part, less the weights that the coarse steps have trained."""
-    part, held = part_of(model), {weight.path for weight in coarse(model).weights}
+def holding_coarse(part_of: Callable[[keras.Model], Part], model: keras.Model, sees: bool = False) -> Part:
+    """That part, less the weights that the coarse steps have used."""
+    part, held = part_of(model), {weight.path for weight in coarse(model, sees).model.weights}
     return part._replace(weights=[weight for weight in part.weights if weight.path not in held])
 
 
@@ -60,8 +63,8 @@ def is_blind(model: keras.Model) -> bool:
     return bool(kernels) and not any(np.any(kernel) for kernel in kernels)
 
 
-def without_image(model: keras.Model, coarse: bool) -> keras.Model:
-    """The sparse codec alone; if `coarse`, only from COARSE_LEVEL down, with the output "draft" at that level."""
+def sparse_codec_of(model: keras.Model, coarse: bool, sees: bool = False) -> keras.Model:
+    """If `coarse`, only from COARSE_LEVEL down, with the output "draft" there. It has affinities if it `sees`."""
     layers = {layer.name: layer for layer in model.layers}
     levels, finest = sum(name.endswith("_pool") for name in layers), COARSE_LEVEL * coarse
     if "dec0_propagate" not in layers or "enc0_propagate" not in layers or levels <= finest:
@@ -72,7 +75,8 @@ def without_image(model: keras.Model, coarse: bool) -> keras.Model:
     reserved = Channels(values.shape[-1])
 
     def propagate(x: list, name: str) -> list:
-        return list(layers[f"{name}_mix"](list(_WindowMean()(x))))
+        spread = layers[f"{name}_propagate"]([*x, layers[f"{name}_affinity"].output]) if sees else _WindowMean()(x)
+        return list(layers[f"{name}_mix"](list(spread)))
 
     if coarse:
         x = _wired_encoder([values, mask], reserved, layers[f"enc{finest - 1}_mix"].filters)

@@ -14,7 +14,7 @@ from ssgp_tf.models.losses import euclidean
 from ssgp_tf.models.objective import with_inner_outputs
 from ssgp_tf.models.store import load_model
 from ssgp_tf.models.transfer import for_other_motion
-from tests.support import CHANNELS, batch, frame, succeeds, tiny_light, tiny_model
+from tests.support import CHANNELS, ROOT, batch, frame, succeeds, tiny_light, tiny_model
 
 
 @pytest.fixture(
@@ -119,8 +119,9 @@ def test_depth_works_in_any_unit(make, unit):
     assert_allclose(scaled / unit, model(batch(image, sparse, mask))["dense"], rtol=1e-3)
 
 
-def test_flow_weights_carry_over_to_scene_flow():
-    flow = tiny_light("optical_flow")
+@pytest.mark.parametrize("stored", [None, "tests/stored/v1/light_optical_flow.keras"], ids=["today", "first design"])
+def test_flow_weights_carry_over_to_scene_flow(stored):
+    flow = load_model(ROOT / stored) if stored else tiny_light("optical_flow")
     image, sparse, mask = frame("optical_flow")
     scene = for_other_motion(flow, "scene_flow")(batch(image, np.dstack([sparse, sparse * 0 + 1e-3]), mask))
     assert_allclose(scene["dense"][..., :2], flow(batch(image, sparse, mask))["dense"], atol=1e-3)
