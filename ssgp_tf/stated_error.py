@@ -6,7 +6,7 @@ from ssgp_tf.identity import Identity
 
 # By preset: a factor, and a share of the flow's length. A real matcher errs more on fast motion, and alike over whole
 # surfaces, which a model cannot see. Both were fitted to the frames of the model card's table.
-_CORRECTIONS = {"optical_flow/light/2": (1.15, 0.005)}
+_CORRECTIONS = {"optical_flow/light/2": (1.15, 0.005), "optical_flow/light/3": (1.15, 0.005)}
 
 
 def calibrated(maps: dict[str, Any], identity: Identity) -> dict[str, Any]:

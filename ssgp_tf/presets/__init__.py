@@ -49,11 +49,11 @@ PRESETS = (
     Preset(
         "optical_flow",
         "light",
-        2,
+        3,
         "light_optical_flow.flags",
-        (7.923, 24.87),
-        keras_sha256="6615d267f79d5c9b8fc377b1f4b3c2d02b78ba06ee536131aa7243f714fcfdf7",
-        graph_sha256="d2f52e6c662bef92e06f1ba98d0e212ecaf39585a5466364510328a1e439ac77",
+        (7.924, 24.55),
+        keras_sha256="49b7cb1a9ba0b6e05851ab0d9459c6bc78007198031f3ed052a643e0676c33ff",
+        graph_sha256="9ab22aef0d9d343a2ca5050caaaa2b644d5875af91cee85c2bd08f7bfc21642c",
     ),
     Preset(
         "scene_flow",

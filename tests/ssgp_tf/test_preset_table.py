@@ -14,6 +14,7 @@ RELEASED = {
     "depth/light/2": ("5e00a0d7e4c7", "939ec2361d8c"),
     "depth/light/3": ("f99ab3c9a6d2", "a53e2c33acdd"),
     "optical_flow/light/2": ("6615d267f79d", "d2f52e6c662b"),
+    "optical_flow/light/3": ("49b7cb1a9ba0", "9ab22aef0d9d"),
     "scene_flow/light/2": ("b55a272ef8cd", "812540283445"),
     "depth/large/1": ("8572e2d30281", "503f75dadceb"),
     "depth/large/2": ("4969c3da61c5", "dd5d2db61880"),
