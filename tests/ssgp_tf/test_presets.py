@@ -66,16 +66,17 @@ def test_the_graph_is_that_of_the_keras_file(shipped, preset):
 
 
 @pytest.mark.slow
-def test_hardly_a_channel_of_the_depth_preset_is_dead():
+@pytest.mark.parametrize("task", ["depth", "optical_flow"])
+def test_hardly_a_channel_of_a_light_preset_is_dead(task):
     """A channel is dead if it is positive at under 0.1 % of the places of every frame."""
-    model = load_preset("depth")
+    model = load_preset(task)
     activated = [
         layer.output
         for layer in model.layers
         if isinstance(layer, keras.layers.ReLU | keras.layers.LeakyReLU)
         or (isinstance(layer, keras.layers.Conv2D) and layer.activation is not keras.activations.linear)
     ]
-    frames = [support.batch(scene.image, *scene.sparse) for scene in scenes("depth")]
+    frames = [support.batch(scene.image, *scene.sparse) for scene in scenes(task)]
     features = keras.Model(model.input, activated)({name: np.concatenate([x[name] for x in frames]) for name in INPUTS})
     shares = np.concatenate([(x.numpy() > 0).mean((1, 2)).max(0) for x in features])
     assert len(shares) > 2900
