@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ssgp_tf import InputError, io, match_frames
 from ssgp_tf.matching import careful, stereo
+from ssgp_tf.matching.cuts import is_cut
 from tests.support import succeeds, texture
 
 WALL = texture(200, 900)
@@ -94,3 +95,17 @@ def test_matching_and_presets_import_no_tensorflow():
         "print(sorted({'tensorflow', 'keras', 'onnxruntime'} & set(sys.modules)))"
     )
     assert succeeds("-c", code).stdout == "['onnxruntime']\n"
+
+
+@pytest.mark.parametrize("seed", range(16, 24))
+def test_chance_matches_between_unrelated_textures_do_not_hide_a_cut(seed):
+    frames = texture(240, 320, seed), texture(240, 320, seed + 100)
+    assert is_cut(*frames, *match_frames(*frames))
+
+
+def test_a_few_true_matches_are_no_cut():
+    first, second = texture(240, 320, 1), texture(240, 320, 2)
+    second[100:160, 104:164] = first[100:160, 100:160]
+    flow, mask = match_frames(first, second)
+    assert mask.mean() < 0.01
+    assert not is_cut(first, second, flow, mask)

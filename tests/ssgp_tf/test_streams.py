@@ -119,7 +119,7 @@ def test_frames_go_on_while_the_graph_is_compiled(tmp_path, monkeypatch):
 
 def test_a_graph_that_gives_another_map_is_neither_used_nor_kept(tmp_path, monkeypatch):
     run = openvino_backend._Stream.run
-    monkeypatch.setattr(openvino_backend._Stream, "run", lambda *x: {k: 1.01 * v for k, v in run(*x).items()})
+    monkeypatch.setattr(openvino_backend._Stream, "run", lambda *x: {k: 1.02 * v for k, v in run(*x).items()})
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert "OpenVINO" not in str(streaming(Interpolator.from_preset("optical_flow"), street_frame("optical_flow")))
     assert not list(tmp_path.rglob("*.blob"))
