@@ -63,9 +63,9 @@ def _whitened(run: _Situation) -> Plan:
     """For the shipped weights of the paper's network, which Adam damages: see "Recipes" in docs/training.md."""
     own = {"optimizer": "whitened", "learning_rate": 1.5e-3, "loss": "leashed", "precision": "image_bfloat16"}
     plan = run.within_budget(_FOR_TRAINED_WEIGHTS | own)
-    # Weights that a user has trained further may have learned to use the image, which coarse steps would ignore.
+    # In weights that a user has trained further, the finest levels may do work that coarse steps would ignore.
     is_shipped = (bool(run.start.preset) or not run.asked.init) and not run.asked.transfer
-    if run.asked.budget != "cpu" or not is_shipped or not barely_uses_image(run.start):
+    if run.asked.budget != "cpu" or not is_shipped or not rests_on_coarse_levels(run.start):
         return plan
     # A coarse step sees three whole frames in less time than the whole network takes for one crop.
     if not (coarse_steps := run.final("coarse_steps", round(2 / 3 * plan["steps"]))):
@@ -119,8 +119,8 @@ def first_identity(settings: Settings, task: str) -> Identity:
     return Identity(task, settings.architecture)
 
 
-def barely_uses_image(start: Identity) -> bool:
-    """The shipped motion weights of the paper's network give nearly the same map from their coarse levels alone."""
+def rests_on_coarse_levels(start: Identity) -> bool:
+    """The shipped motion weights of the paper's network give nearly the same map from those levels alone."""
     return start.architecture == "paper" and bool(start.origin) and get_task(start.task).is_motion
 
 

@@ -22,7 +22,7 @@ from ssgp_tf.runtimes import locate
 from ssgp_tf.tasks import get_task
 from trainers.decentring import decentred
 from trainers.fused_propagation import propagate_fused
-from trainers.recipes import barely_uses_image
+from trainers.recipes import rests_on_coarse_levels
 from trainers.settings import Settings
 from trainers.wired import partial_models
 
@@ -36,14 +36,19 @@ def initial_model(settings: Settings, task: str, start: Path) -> tuple[keras.Mod
     if start.is_file():
         return load_model(start), ""
     model, origin = _first_model(settings, task)
-    if not settings.borrow_image:
-        return model, origin
-    path = locate.find_keras_model(settings.borrow_image, "depth")
-    if not borrow_image_branch(model, load_model(path)):
+    if settings.borrow_image:
+        path = locate.find_keras_model(settings.borrow_image, "depth")
+        if not borrow_image_branch(model, load_model(path)):
+            raise InputError(
+                f"{path}: --borrow_image needs the paper's network on both sides, with refinement and the same widths"
+            )
+        origin += f"; the image branch is that of {settings.borrow_image}"
+    if settings.blind_steps and not partial_models.is_blind(model):
         raise InputError(
-            f"{path}: --borrow_image needs the paper's network on both sides, with refinement and the same widths"
+            "--blind_steps needs weights that ignore the image: the wired start, or a run that took only coarse "
+            "steps from it"
         )
-    return model, f"{origin}; the image branch is that of {settings.borrow_image}"
+    return model, origin
 
 
 def _first_model(settings: Settings, task: str) -> tuple[keras.Model, str]:
@@ -80,10 +85,10 @@ def _stored(name: str, task: str, settings: Settings) -> tuple[keras.Model, str]
     path = locate.find_keras_model(name, task)
     model = load_model(path)
     identity = identity_of(model)
-    ignores_image = partial_models.is_blind(model) or barely_uses_image(identity)
-    if (settings.coarse_steps or settings.blind_steps) and (settings.transfer or not ignores_image):
+    has_coarse_part = partial_models.is_blind(model) or rests_on_coarse_levels(identity)
+    if settings.coarse_steps and (settings.transfer or not has_coarse_part):
         raise InputError(
-            f"{path}: --coarse_steps and --blind_steps need the wired start, the shipped weights of the paper's "
+            f"{path}: --coarse_steps needs the wired start, the shipped weights of the paper's "
             "network for motion, or a run of this task that took only such steps"
         )
     if settings.transfer and can_transfer(identity, task):

@@ -85,18 +85,18 @@ PRESETS = (
     Preset(
         "optical_flow",
         "paper",
-        1,
-        "wired_wide_optical_flow.flags",
-        (10.40, 38.36),
-        keras_sha256="1e297798b22320b4872c349dc6bafd0ef4423abdc52512c608f15770bcc730f0",
+        2,
+        "seeing_finish.flags",
+        (9.483, 34.43),
+        keras_sha256="5ae0451c10615a9d4778723ec6d3f2a2c20f6c18ef2082a432f576505ecdd63a",
     ),
     Preset(
         "scene_flow",
         "paper",
-        1,
-        "wired_wide_scene_flow.flags",
-        (19.96, 54.12),
-        keras_sha256="253f8952cae701c3b0d8da17c98efb75c66396bef211c9cc8fd5a3954e9ab548",
+        2,
+        "seeing_finish.flags",
+        (17.93, 49.59),
+        keras_sha256="55a0d47342e8d71623830a2196d80e9a2ac5540200d26de984a81aa1b9c2116c",
     ),
 )
 

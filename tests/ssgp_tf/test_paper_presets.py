@@ -1,4 +1,4 @@
-"""The shipped weights of the paper's network, on real frames. The untrained, wired start passes only the last test."""
+"""The shipped weights of the paper's network. The untrained, wired start passes only the last test."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from benchmarks.accuracy import fill, score
 from ssgp_tf import Interpolator, baselines
 from ssgp_tf.runtimes import tensorflow_backend
 from ssgp_tf.tasks import TASKS
+from tests.ssgp_tf.test_presets import two_surfaces
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("presets")]
 
@@ -23,6 +24,13 @@ def depth_scores(model, case):
 def test_a_blank_image_raises_the_error_between_few_points(preset, data):
     model, room = preset("depth", "paper"), samples.random_points(next(samples.nyu(data)))
     assert depth_scores(model, replace(room, image=room.image * 0))[1] > 1.05 * depth_scores(model, room)[1]
+
+
+@pytest.mark.parametrize("task", ["optical_flow", "scene_flow"])
+def test_the_image_places_an_edge_of_motion(preset, task):
+    image, truth, mask = two_surfaces(task, density=0.01)
+    guided, blank = (np.abs(preset(task, "paper")(x, truth, mask) - truth).mean() for x in (image, image * 0))
+    assert blank > 1.1 * guided
 
 
 def test_a_scan_is_filled_better_than_by_its_nearest_points_and_nowhere_wildly(preset, data):
@@ -43,7 +51,10 @@ def test_matches_are_filled_better_than_by_their_nearest_and_nowhere_wildly(pres
     ours, theirs = (np.linalg.norm(x - truth, axis=-1) for x in (dense, nearest))
     for part in (valid, valid & border):
         assert ours[part].mean() < 0.8 * theirs[part].mean()
-    assert np.abs(dense).max() < 1.25 * np.abs(nearest).max()
+    # The road at the frame's foot moves twice as fast as the fastest match, so a map may rightly pass that.
+    assert np.abs(dense).max() < np.abs(truth[valid]).max()
+    beyond = valid & (np.abs(dense).max(-1) > np.abs(nearest).max())
+    assert ours[beyond].sum() <= 0.8 * theirs[beyond].sum()
 
 
 def test_bfloat16_in_the_image_branch_moves_no_figure_by_a_per_cent(data, monkeypatch):

@@ -21,7 +21,9 @@ RELEASED = {
     "depth/large/3": ("e90ba1a19f79", "07c3a567e9bc"),
     "depth/paper/1": ("383555ac77d4",),
     "optical_flow/paper/1": ("1e297798b223",),
+    "optical_flow/paper/2": ("5ae0451c1061",),
     "scene_flow/paper/1": ("253f8952cae7",),
+    "scene_flow/paper/2": ("55a0d47342e8",),
 }
 
 

@@ -63,28 +63,39 @@ def test_only_a_model_that_ignores_the_image_goes_on_with_coarse_steps(start, tm
     if start == "wired":
         assert not moved(first, initial_model(*arguments)[0])
     else:
-        with pytest.raises(InputError, match=r"first\.keras: --coarse_steps and --blind_steps need the wired start"):
+        with pytest.raises(InputError, match=r"first\.keras: --coarse_steps needs the wired start"):
             initial_model(*arguments)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("task", ["optical_flow", "scene_flow"])
-def test_the_shipped_weights_for_motion_may_take_coarse_steps_since_they_do_as_well_without_the_image(task, tmp_path):
+def test_the_shipped_weights_for_motion_may_take_coarse_steps_since_those_levels_do_nearly_as_well(task, tmp_path):
     model, _ = initial_model(Settings(init="preset:paper", coarse_steps=1), task, tmp_path / "none.keras")
-    parts, errors = (model, partial_models.blind(model).model, build_model(task, widths=(17,) * 6, start="wired")), []
+    coarse, wired = partial_models.coarse(model, sees=True).model, build_model(task, widths=(17,) * 6, start="wired")
+    errors = []
     for index in range(3):
         scene = make_varied_sample(task, (128, 192), (99, index))
         (truth, valid), given = scene.target, support.batch(scene.image, *scene.sparse)
-        errors.append([np.abs(part(given)["dense"][0] - truth)[valid].mean() for part in parts])
-    whole, blind, untrained = np.mean(errors, axis=0)
-    assert blind < 1.1 * whole
+        draft = coarse(given)["draft"].numpy().repeat(4, 1).repeat(4, 2)
+        maps = (model(given)["dense"], draft, wired(given)["dense"])
+        errors.append([np.abs(dense[0] - truth)[valid].mean() for dense in maps])
+    whole, drafted, untrained = np.mean(errors, axis=0)
+    assert drafted < 1.1 * whole
     assert whole < untrained
 
 
 @pytest.mark.slow
 def test_the_shipped_weights_for_depth_may_not(tmp_path):
-    with pytest.raises(InputError, match="need the wired start"):
+    with pytest.raises(InputError, match="needs the wired start"):
         initial_model(Settings(init="preset:paper", coarse_steps=1), "depth", tmp_path / "none.keras")
+
+
+@pytest.mark.parametrize("flag", ["init", "borrow_image"])
+def test_weights_that_use_the_image_may_not_take_blind_steps(flag, tmp_path):
+    build_model("depth", widths=(6, 6, 6, 6)).save(tmp_path / "seeing.keras")
+    settings = Settings(widths="6,6,6,6", start="wired", blind_steps=1, **{flag: str(tmp_path / "seeing.keras")})
+    with pytest.raises(InputError, match="--blind_steps needs weights that ignore the image"):
+        initial_model(settings, "depth", tmp_path / "none.keras")
 
 
 def spans(settings):

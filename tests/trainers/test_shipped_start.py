@@ -25,7 +25,7 @@ def test_a_few_steps_on_one_scene_leave_models_that_beat_nearest_fill_on_another
     monkeypatch.chdir(tmp_path)
     train("--flagfile=kitti_sf.flags", "--steps=2", "--crop=128,256")
 
-    assert "from the shipped preset scene_flow/paper/1" in capsys.readouterr().out
+    assert "from the shipped preset scene_flow/paper/2" in capsys.readouterr().out
     error = partial(score, TASKS["scene_flow"], [unseen])
     nearest = error(lambda case: baselines.nearest(*case.points))[0]
     for name in ("model.keras", "last.keras"):
