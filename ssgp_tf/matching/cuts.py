@@ -7,12 +7,12 @@ from ssgp_tf.matching.warping import GRID_STEP, follow, grey
 
 _LEAST_DETAIL, _LEAST_TEXTURED = 3.0, 0.01  # in grey levels; and the share of a frame that has so much
 # Shares of the textured part's grid, and the correlation that fewer matches must have. Sintel's hardest have 0.6.
-_LEAST_CORRELATIONS = ((0.02, 0.6), (0.25, 0.4), (np.inf, 0.1))
+_LEAST_CORRELATIONS = ((0.02, 0.6), (0.25, 0.4), (0.5, 0.3), (np.inf, 0.1))
 _BY_CHANCE = 100  # so many matches come about even between two small, unrelated frames
 # The careful matcher keeps what looks alike, so its chance matches correlate too; but the pixels beside them do not.
-_FEW = 0.1
+_FEW = 0.5
 _BESIDE = ((0, 8), (0, -8), (8, 0), (-8, 0))
-_LEAST_BESIDE = 0.4  # of the matches' own correlation. Real pairs keep 0.58 or more, and unrelated textures a third
+_LEAST_BESIDE = 0.5  # of the matches' own correlation. Real pairs keep 0.58 or more, and unrelated textures about 0.4
 
 
 def is_cut(first: np.ndarray, second: np.ndarray, flow: np.ndarray, mask: np.ndarray) -> bool:

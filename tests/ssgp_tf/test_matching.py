@@ -109,3 +109,9 @@ def test_a_few_true_matches_are_no_cut():
     flow, mask = match_frames(first, second)
     assert mask.mean() < 0.01
     assert not is_cut(first, second, flow, mask)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_cut_between_small_frames_is_told_too(seed):
+    frames = texture(96, 160, seed), texture(96, 160, seed + 100)
+    assert is_cut(*frames, *match_frames(*frames))
