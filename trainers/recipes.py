@@ -67,7 +67,7 @@ def _whitened(run: _Situation) -> Plan:
     is_shipped = (bool(run.start.preset) or not run.asked.init) and not run.asked.transfer
     if run.asked.budget != "cpu" or not is_shipped or not rests_on_coarse_levels(run.start):
         return plan
-    # A coarse step sees three whole frames in less time than the whole network takes for one crop.
+    # A coarse step sees whole frames, at a fraction of the whole network's cost for each pixel.
     if not (coarse_steps := run.final("coarse_steps", round(2 / 3 * plan["steps"]))):
         return plan
     plan |= {"coarse_steps": coarse_steps, "hold_coarse": True, "fine_rate": 0.5}

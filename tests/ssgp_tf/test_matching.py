@@ -97,10 +97,11 @@ def test_matching_and_presets_import_no_tensorflow():
     assert succeeds("-c", code).stdout == "['onnxruntime']\n"
 
 
-@pytest.mark.parametrize("seed", range(16, 24))
-def test_chance_matches_between_unrelated_textures_do_not_hide_a_cut(seed):
-    frames = texture(240, 320, seed), texture(240, 320, seed + 100)
-    assert is_cut(*frames, *match_frames(*frames))
+@pytest.mark.parametrize(("size", "seeds"), [((240, 320), range(16, 24)), ((96, 160), range(8))])
+def test_chance_matches_between_unrelated_textures_do_not_hide_a_cut(size, seeds):
+    for seed in seeds:
+        frames = texture(*size, seed), texture(*size, seed + 100)
+        assert is_cut(*frames, *match_frames(*frames)), seed
 
 
 def test_a_few_true_matches_are_no_cut():
@@ -109,9 +110,3 @@ def test_a_few_true_matches_are_no_cut():
     flow, mask = match_frames(first, second)
     assert mask.mean() < 0.01
     assert not is_cut(first, second, flow, mask)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_cut_between_small_frames_is_told_too(seed):
-    frames = texture(96, 160, seed), texture(96, 160, seed + 100)
-    assert is_cut(*frames, *match_frames(*frames))
