@@ -86,7 +86,8 @@ def _muon(run: _Situation) -> Plan:
         return run.within_budget(plan)
     if run.start.task == "depth":  # it gains most from many small steps
         plan |= {"crop": "224,320", "learning_rate": 8e-4, "steps": run.steps_at_most(6000)}
-        plan |= {"keep_start": 0.0} if run.records.stereo_labels else {}  # only one camera's labels need the average
+        if run.records.stereo_labels:  # these need no average with the first weights, but then a lower rate
+            plan |= {"keep_start": 0.0, "learning_rate": 4e-4}
     else:
         plan |= {"learning_rate": 4e-4, "steps": run.steps_at_most(1500)}
     if run.start.task == "optical_flow":  # far from the preset, it comes to take moving cars for mismatches

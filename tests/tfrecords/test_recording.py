@@ -40,7 +40,8 @@ def test_depth_labels_are_denser_than_the_scan_and_right(street, tmp_path, stere
     splits = [[street.names.index(name[:14]) for name, _ in records.frames(split)] for split in ("train", "val")]
     assert min(splits[1]) - max(splits[0]) > 2
     flags = ["--flagfile=adapt.flags", *as_flags(records=tmp_path, run_dir=tmp_path / "run")]
-    assert (plan_run(*flags).settings.keep_start == 0) == stereo
+    settings = plan_run(*flags).settings
+    assert (settings.keep_start, settings.learning_rate) == ((0, 4e-4) if stereo else (0.2, 8e-4))
     assert "points that move" in capsys.readouterr().out
     assert cv2.imread(str(next(tmp_path.glob("samples/*.png")))).std() > 10
 
