@@ -18,9 +18,14 @@ def match_flow(first: np.ndarray, second: np.ndarray) -> Matches:
     return np.where(mask[..., None], forward, np.float32(0)), mask
 
 
-def dis_matcher(level: int, stride: int, descent: int, smoothing: int) -> cv2.DISOpticalFlow:
-    """With this finest level and stride of patches, and so many rounds of descent and of smoothing."""
-    matcher = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+def dis_matcher(
+    level: int, stride: int, descent: int, smoothing: int, reused: cv2.DISOpticalFlow | None = None
+) -> cv2.DISOpticalFlow:
+    """With this finest level and stride of patches, and so many rounds of descent and of smoothing.
+
+    A `reused` matcher keeps its buffers, which are slow to allocate.
+    """
+    matcher = reused or cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     matcher.setFinestScale(level)
     matcher.setPatchStride(stride)
     matcher.setGradientDescentIterations(descent)

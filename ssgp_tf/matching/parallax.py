@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from ssgp_tf.matching.fast import dis_matcher, flow_of
+from ssgp_tf.matching.warping import pixels, read_clamped
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.triangulation import on_epipolar_lines, refined_step
 
@@ -39,7 +40,7 @@ class Reference:
 
     def __init__(self, grey: np.ndarray, camera: Camera) -> None:
         self._grey, self._rays = grey, camera.pixel_rays(grey.shape).astype(np.float32)
-        self._pixels = np.indices(grey.shape, np.float32)[::-1].transpose(1, 2, 0).copy()
+        self._pixels = pixels(grey.shape)
         self._detail = _detail(grey)
         self._gradient = x, y = [cv2.Sobel(self._detail, -1, *order, scale=1 / 8) for order in ((1, 0), (0, 1))]
         self._structure = [_mean(product).ravel() for product in (x * x, x * y, y * y)]
@@ -82,17 +83,13 @@ class Reference:
         seen = cv2.transform(self._rays, step[:3, :3]) + guess[..., None] * step[:3, 3]
         expected = view.camera.project(seen.reshape(-1, 3)).astype(np.float32).reshape(*guess.shape, 2)
         expected = np.nan_to_num(np.ascontiguousarray(expected), nan=-1e4, copy=False)
-        warped = _at(view.grey, expected)
+        warped = read_clamped(view.grey, expected)
         forth = flow_of(self._forth, self._grey, warped) + self._pixels
-        back = _at(flow_of(self._back, warped, self._grey), forth[GRID])
-        places = _at(expected, forth)
+        back = read_clamped(flow_of(self._back, warped, self._grey), forth[GRID])
+        places = read_clamped(expected, forth)
         is_inside = ((places[GRID] > STEP) & (places[GRID] < np.subtract(view.grey.shape[::-1], STEP + 1))).all(-1)
         round_trip = np.linalg.norm(forth[GRID] + back - self._pixels[GRID], axis=-1)
         return places, is_inside & (round_trip < _MOST_ROUND_TRIP_PX)
-
-
-def _at(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    return cv2.remap(values, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload, unused-ignore]
 
 
 def _detail(grey: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Matching again after the second frame is warped by a first guess, which undoes scale and shear."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import cv2
@@ -7,7 +8,7 @@ import numpy as np
 
 from ssgp_tf.matching import fast, patches
 from ssgp_tf.matching.segments import without_small_segments
-from ssgp_tf.matching.warping import GRID_STEP, Matches, grid, lands_inside, length, warp
+from ssgp_tf.matching.warping import GRID, GRID_STEP, Matches, is_inside, length, pixels, read_clamped, warp
 
 _FORTH, _BACK = (0, 4, 8, 2), (0, 6, 6, 1)  # the settings of DIS. The way back is only a check
 _ROUND_TRIP_PX = 0.7
@@ -24,7 +25,7 @@ def corrected(first: np.ndarray, second: np.ndarray, guess: np.ndarray, found: M
     near = cv2.filter2D(
         np.where(found[1][..., None], found[0], np.float32(0)), -1, block, borderType=cv2.BORDER_CONSTANT
     )
-    own, guessed = (_correlation(first, warp(second, flow)) for flow in (near, guess))
+    own, guessed = _correlations(first, warp(second, near), warp(second, guess))
     better = (cv2.dilate(found[1].view(np.uint8), block) > 0) & (own > guessed + _CLEAR_LEAD)
     return np.where((better & (length(near - guess) > GRID_STEP))[..., None], near, guess)
 
@@ -36,23 +37,29 @@ def refine(first: np.ndarray, second: np.ndarray, guess: np.ndarray) -> Matches:
         flows = pool.submit(_dense_both_ways, first, warped)
         near = pool.submit(patches.match_patches, first, warped, tolerance=1.5, levels=3)
     (rest, found), (forward, backward) = without_small_segments(near.result(), least=12, jump=2), flows.result()
-    coarse = rest + warp(guess, rest)
-    fine = forward + warp(guess, forward)
-    sure = (length(forward + warp(backward, forward)) < _ROUND_TRIP_PX) & grid(first.shape, GRID_STEP)
-    sure &= _correlation(first, warp(second, fine)) > _LEAST_CORRELATION
-    flow = np.where(sure[..., None], fine, coarse)
-    return flow, (sure | found) & lands_inside(flow, second.shape, _MARGIN)
+    flow, mask = np.zeros_like(guess), np.zeros(first.shape, bool)
+    if not (seeds := pixels(first.shape)[GRID].copy()).size:
+        return flow, mask
+    coarse, fine = rest[GRID] + read_clamped(guess, seeds + rest[GRID]), forward + warp(guess, forward)
+    sure = length(forward[GRID] + read_clamped(backward, seeds + forward[GRID])) < _ROUND_TRIP_PX
+    sure &= next(_correlations(first, warp(second, fine)))[GRID] > _LEAST_CORRELATION
+    flow[GRID] = chosen = np.where(sure[..., None], fine[GRID], coarse)
+    mask[GRID] = (sure | found[GRID]) & is_inside(seeds + chosen, second.shape, _MARGIN)
+    return flow, mask
 
 
-def _dense_both_ways(first: np.ndarray, warped: np.ndarray) -> list[np.ndarray]:
-    return [
-        fast.flow_of(fast.dis_matcher(*_FORTH), first, warped),
-        fast.flow_of(fast.dis_matcher(*_BACK), warped, first),
-    ]
+def _dense_both_ways(first: np.ndarray, warped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    forward = fast.flow_of(dis := fast.dis_matcher(*_FORTH), first, warped)
+    return forward, fast.flow_of(fast.dis_matcher(*_BACK, reused=dis), warped, first)
 
 
-def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    a, b = first.astype(np.float32), second.astype(np.float32)
-    mean_a, mean_b, aa, bb, ab = (cv2.blur(x, _WINDOW) for x in (a, b, a * a, b * b, a * b))
-    variances = (aa - mean_a * mean_a + _NOISE_VARIANCE) * (bb - mean_b * mean_b + _NOISE_VARIANCE)
-    return (ab - mean_a * mean_b) / np.sqrt(variances)
+def _correlations(first: np.ndarray, *others: np.ndarray) -> Iterator[np.ndarray]:
+    a, mean_a, variance_a = _moments(first)
+    for b, mean_b, variance_b in map(_moments, others):
+        yield (cv2.blur(a * b, _WINDOW) - mean_a * mean_b) / np.sqrt(variance_a * variance_b)
+
+
+def _moments(frame: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    values = frame.astype(np.float32)
+    mean = cv2.blur(values, _WINDOW)
+    return values, mean, cv2.blur(values * values, _WINDOW) - mean * mean + _NOISE_VARIANCE

@@ -3,14 +3,12 @@
 import cv2
 import numpy as np
 
-from ssgp_tf.matching.warping import GRID_STEP, Matches, length
-
-_SEEDS = (slice(GRID_STEP // 2, None, GRID_STEP),) * 2
+from ssgp_tf.matching.warping import GRID, Matches, length
 
 
 def without_small_segments(matches: Matches, least: int, jump: float) -> Matches:
     """Keep the groups of at least `least` neighbours on the grid whose flow differs by no more than `jump` pixels."""
-    flow, mask = (x[_SEEDS] for x in matches)
+    flow, mask = (x[GRID] for x in matches)
     if not mask.size:
         return matches
     # Seeds and the links between them, as one picture.
@@ -20,5 +18,5 @@ def without_small_segments(matches: Matches, least: int, jump: float) -> Matches
     links[1::2, ::2] = mask[1:] & mask[:-1] & (length(np.diff(flow, axis=0)) <= jump)
     labels = cv2.connectedComponents(links, connectivity=4)[1][::2, ::2].astype(np.intp)
     kept = np.zeros_like(matches[1])
-    kept[_SEEDS] = mask & (np.bincount(labels.ravel())[labels] >= least)
+    kept[GRID] = mask & (np.bincount(labels.ravel())[labels] >= least)
     return matches[0], kept

@@ -4,13 +4,14 @@ import cv2
 import numpy as np
 
 GRID_STEP = 3  # as CPM, the paper's matcher
+GRID = (slice(GRID_STEP // 2, None, GRID_STEP),) * 2
 
 Matches = tuple[np.ndarray, np.ndarray]  # float32 values [H,W,C], and a bool mask [H,W]
 
 
 def follow(field: np.ndarray, flow: np.ndarray, interpolation: int) -> np.ndarray:
     """Read `field` where `flow` points; NaN outside the frame."""
-    return read_at(field, _pixels(flow.shape[:2]) + flow, interpolation)
+    return read_at(field, pixels(flow.shape) + flow, interpolation)
 
 
 def read_at(field: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
@@ -19,14 +20,17 @@ def read_at(field: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTE
 
 
 def warp(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """The same for a picture, whose border goes on."""
-    target = _pixels(flow.shape[:2]) + flow
-    return cv2.remap(picture, target, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload, unused-ignore]
+    """Read a picture, whose border goes on, where `flow` points."""
+    return read_clamped(picture, pixels(flow.shape) + flow)
 
 
-def lands_inside(flow: np.ndarray, shape: tuple[int, ...], margin: float) -> np.ndarray:
+def read_clamped(picture: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
+    return cv2.remap(picture, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload, unused-ignore]
+
+
+def is_inside(places: np.ndarray, shape: tuple[int, ...], margin: float) -> np.ndarray:
     height, width = shape[:2]
-    return cv2.inRange(_pixels(flow.shape[:2]) + flow, (margin,) * 2, (width - 1 - margin, height - 1 - margin)) > 0  # type: ignore[call-overload, unused-ignore]
+    return cv2.inRange(places, (margin,) * 2, (width - 1 - margin, height - 1 - margin)) > 0  # type: ignore[call-overload, unused-ignore]
 
 
 def length(flow: np.ndarray) -> np.ndarray:
@@ -57,10 +61,9 @@ def grey(image: np.ndarray) -> np.ndarray:
     return cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
 
 
-def _pixels(shape: tuple[int, ...]) -> np.ndarray:
-    pixels = np.empty((*shape, 2), np.float32)
-    pixels[..., 0], pixels[..., 1] = (
-        np.arange(shape[1], dtype=np.float32),
-        np.arange(shape[0], dtype=np.float32)[:, None],
-    )
-    return pixels
+def pixels(shape: tuple[int, ...]) -> np.ndarray:
+    """Each pixel's own x and y."""
+    places = np.empty((*shape[:2], 2), np.float32)
+    places[..., 0] = np.arange(shape[1], dtype=np.float32)
+    places[..., 1] = np.arange(shape[0], dtype=np.float32)[:, None]
+    return places
