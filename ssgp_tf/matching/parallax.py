@@ -6,12 +6,10 @@ import cv2
 import numpy as np
 
 from ssgp_tf.matching.fast import dis_matcher, flow_of
-from ssgp_tf.matching.warping import pixels, read_clamped
+from ssgp_tf.matching.warping import GRID, GRID_STEP, pixels, read_clamped
 from ssgp_tf.sensors.camera import Camera
 from ssgp_tf.sensors.triangulation import on_epipolar_lines, refined_step
 
-STEP = 3  # pixels between the places of the grid
-GRID = (slice(STEP // 2, None, STEP),) * 2
 _WINDOW = (7, 7)
 _FORTH, _BACK = (0, 4, 8, 0), (1, 4, 12, 1)  # the settings of DIS. The way back is only a check
 _MOST_ROUND_TRIP_PX, _MOST_OFF_LINE_PX = 0.7, 1.0
@@ -87,7 +85,8 @@ class Reference:
         forth = flow_of(self._forth, self._grey, warped) + self._pixels
         back = read_clamped(flow_of(self._back, warped, self._grey), forth[GRID])
         places = read_clamped(expected, forth)
-        is_inside = ((places[GRID] > STEP) & (places[GRID] < np.subtract(view.grey.shape[::-1], STEP + 1))).all(-1)
+        far_corner = np.subtract(view.grey.shape[::-1], GRID_STEP + 1)
+        is_inside = ((places[GRID] > GRID_STEP) & (places[GRID] < far_corner)).all(-1)
         round_trip = np.linalg.norm(forth[GRID] + back - self._pixels[GRID], axis=-1)
         return places, is_inside & (round_trip < _MOST_ROUND_TRIP_PX)
 

@@ -1,7 +1,7 @@
 """Matching again after the second frame is warped by a first guess, which undoes scale and shear."""
 
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -19,13 +19,20 @@ _NOISE_VARIANCE = 2.0  # in grey levels squared; fainter texture proves nothing
 _MARGIN = 2  # px; the warp repeats the frame's border
 
 
+class _Moments(NamedTuple):
+    values: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+
+
 def corrected(first: np.ndarray, second: np.ndarray, guess: np.ndarray, found: Matches) -> np.ndarray:
     """Put back the matches that fit the frames far better than `guess`, which blurs the rim of a small, fast thing."""
     block = np.ones((GRID_STEP, GRID_STEP), np.uint8)
     near = cv2.filter2D(
         np.where(found[1][..., None], found[0], np.float32(0)), -1, block, borderType=cv2.BORDER_CONSTANT
     )
-    own, guessed = _correlations(first, warp(second, near), warp(second, guess))
+    reference = _moments(first)
+    own, guessed = (_correlation(reference, _moments(warp(second, flow))) for flow in (near, guess))
     better = (cv2.dilate(found[1].view(np.uint8), block) > 0) & (own > guessed + _CLEAR_LEAD)
     return np.where((better & (length(near - guess) > GRID_STEP))[..., None], near, guess)
 
@@ -38,11 +45,11 @@ def refine(first: np.ndarray, second: np.ndarray, guess: np.ndarray) -> Matches:
         near = pool.submit(patches.match_patches, first, warped, tolerance=1.5, levels=3)
     (rest, found), (forward, backward) = without_small_segments(near.result(), least=12, jump=2), flows.result()
     flow, mask = np.zeros_like(guess), np.zeros(first.shape, bool)
-    if not (seeds := pixels(first.shape)[GRID].copy()).size:
+    if not (seeds := pixels(first.shape)[GRID].copy()).size:  # a frame of one row or column
         return flow, mask
     coarse, fine = rest[GRID] + read_clamped(guess, seeds + rest[GRID]), forward + warp(guess, forward)
     sure = length(forward[GRID] + read_clamped(backward, seeds + forward[GRID])) < _ROUND_TRIP_PX
-    sure &= next(_correlations(first, warp(second, fine)))[GRID] > _LEAST_CORRELATION
+    sure &= _correlation(_moments(first), _moments(warp(second, fine)))[GRID] > _LEAST_CORRELATION
     flow[GRID] = chosen = np.where(sure[..., None], fine[GRID], coarse)
     mask[GRID] = (sure | found[GRID]) & is_inside(seeds + chosen, second.shape, _MARGIN)
     return flow, mask
@@ -53,13 +60,12 @@ def _dense_both_ways(first: np.ndarray, warped: np.ndarray) -> tuple[np.ndarray,
     return forward, fast.flow_of(fast.dis_matcher(*_BACK, reused=dis), warped, first)
 
 
-def _correlations(first: np.ndarray, *others: np.ndarray) -> Iterator[np.ndarray]:
-    a, mean_a, variance_a = _moments(first)
-    for b, mean_b, variance_b in map(_moments, others):
-        yield (cv2.blur(a * b, _WINDOW) - mean_a * mean_b) / np.sqrt(variance_a * variance_b)
+def _correlation(first: _Moments, second: _Moments) -> np.ndarray:
+    covariance = cv2.blur(first.values * second.values, _WINDOW) - first.mean * second.mean
+    return covariance / np.sqrt(first.variance * second.variance)
 
 
-def _moments(frame: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _moments(frame: np.ndarray) -> _Moments:
     values = frame.astype(np.float32)
     mean = cv2.blur(values, _WINDOW)
-    return values, mean, cv2.blur(values * values, _WINDOW) - mean * mean + _NOISE_VARIANCE
+    return _Moments(values, mean, cv2.blur(values * values, _WINDOW) - mean * mean + _NOISE_VARIANCE)

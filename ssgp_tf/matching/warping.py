@@ -24,8 +24,8 @@ def warp(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:
     return read_clamped(picture, pixels(flow.shape) + flow)
 
 
-def read_clamped(picture: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
-    return cv2.remap(picture, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload, unused-ignore]
+def read_clamped(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return cv2.remap(picture, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload, unused-ignore]
 
 
 def is_inside(places: np.ndarray, shape: tuple[int, ...], margin: float) -> np.ndarray:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ssgp_tf import baselines
 from ssgp_tf.errors import FatalError, InputError
-from ssgp_tf.matching.parallax import GRID, Reference, View
-from ssgp_tf.matching.warping import grey
+from ssgp_tf.matching.parallax import Reference, View
+from ssgp_tf.matching.warping import GRID, grey
 from ssgp_tf.pipeline import parallax, stages
 from ssgp_tf.recordings.frames import Frame, read_frame
 from ssgp_tf.recordings.moments import Recording

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from ssgp_tf.inference.prediction import Prediction
-from ssgp_tf.matching.parallax import GRID, STEP, Measurement, Reference, View
+from ssgp_tf.matching.parallax import Measurement, Reference, View
 from ssgp_tf.matching.stereo import match_stereo
-from ssgp_tf.matching.warping import grey
+from ssgp_tf.matching.warping import GRID, GRID_STEP, grey
 from ssgp_tf.pipeline.results import Result
 from ssgp_tf.sensors import poses
 from ssgp_tf.sensors.camera import Camera
@@ -62,7 +62,7 @@ def with_deviation(result: Result, first: Prediction, deviation: np.ndarray) -> 
     The large model's `first` map is about as good as those points, so the two maps are weighed by their errors.
     """
     own, dense = result.frame.points, result.dense[..., 0]
-    around = [cv2.blur(x.astype(np.float32), (8 * STEP + 1,) * 2) for x in (deviation, result.points.mask)]
+    around = [cv2.blur(x.astype(np.float32), (8 * GRID_STEP + 1,) * 2) for x in (deviation, result.points.mask)]
     error = result.prediction.depth_error(result.points.values[result.points.mask])
     error = np.hypot(error, dense * around[0] / np.maximum(around[1], 1e-6))
     prediction, measured = result.prediction, own.values[own.mask]
@@ -79,9 +79,9 @@ def with_deviation(result: Result, first: Prediction, deviation: np.ndarray) -> 
 def near_grid(points: Points) -> np.ndarray:
     """The inverse depth of the points in each cell of the grid; 0 where it has none, or where they differ."""
     inverse = np.divide(1, points.values[..., 0], out=np.zeros(points.mask.shape, np.float32), where=points.mask)
-    total, count = (cv2.blur(x, (STEP, STEP))[GRID] for x in (inverse, points.mask.astype(np.float32)))
+    total, count = (cv2.blur(x, (GRID_STEP, GRID_STEP))[GRID] for x in (inverse, points.mask.astype(np.float32)))
     mean = np.where(count > 0.01, total / np.maximum(count, 0.01), 0)
-    return np.where(cv2.dilate(inverse, np.ones((STEP, STEP), np.uint8))[GRID] < 1.03 * mean, mean, 0)
+    return np.where(cv2.dilate(inverse, np.ones((GRID_STEP, GRID_STEP), np.uint8))[GRID] < 1.03 * mean, mean, 0)
 
 
 def triangulated(

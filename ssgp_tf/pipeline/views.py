@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ssgp_tf.errors import InputError
-from ssgp_tf.matching.parallax import GRID, View
-from ssgp_tf.matching.warping import grey
+from ssgp_tf.matching.parallax import View
+from ssgp_tf.matching.warping import GRID, grey
 from ssgp_tf.pipeline.results import Result
 from ssgp_tf.recordings.frames import read_images
 from ssgp_tf.recordings.moments import Recording
